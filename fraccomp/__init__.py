@@ -1,0 +1,49 @@
+"""A compiler for fractional-order models. The names listed here are the whole public interface."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from fraccomp._version import __version__ as __version__
+from fraccomp.errors import FraccompError, FraccompWarning, SolverError
+
+if _TYPE_CHECKING:
+    from fraccomp.compiler import build
+    from fraccomp.spec.model import Model, OptimalControl
+    from fraccomp.spec.operators import AtanganaBaleanu, Caputo, CaputoFabrizio, Proportional
+    from fraccomp.symbolic.derivation import derive
+
+__all__ = [
+    "AtanganaBaleanu",
+    "Caputo",
+    "CaputoFabrizio",
+    "FraccompError",
+    "FraccompWarning",
+    "Model",
+    "OptimalControl",
+    "Proportional",
+    "SolverError",
+    "build",
+    "derive",
+]
+
+# Loaded on first use: generated modules import this package and must not pay for SymPy.
+_HOMES = {
+    "AtanganaBaleanu": "spec.operators",
+    "Caputo": "spec.operators",
+    "CaputoFabrizio": "spec.operators",
+    "Proportional": "spec.operators",
+    "Model": "spec.model",
+    "OptimalControl": "spec.model",
+    "build": "compiler",
+    "derive": "symbolic.derivation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fraccomp' has no attribute {name!r}")
+    return getattr(_import_module(f"fraccomp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

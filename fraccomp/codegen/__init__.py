@@ -1,0 +1,1 @@
+"""From a Derivation to the source text of a module."""

@@ -1,0 +1,34 @@
+"""The pipeline: spec -> derivation -> source -> file -> module."""
+
+import os
+from pathlib import Path
+from types import ModuleType
+
+from fraccomp import store
+from fraccomp.codegen.module import generate
+from fraccomp.codegen.names import module_name
+from fraccomp.spec.model import Model
+from fraccomp.symbolic.derivation import derive
+
+Spec = Model | str | os.PathLike[str]
+
+
+def build(spec_path_or_model: Spec, out_dir: str | os.PathLike[str] | None = None) -> ModuleType:
+    """Compile a Model or a spec file, and return the imported module.
+
+    The module is written to `out_dir`, or else to the user's cache folder.
+    """
+    name, source = translate(spec_path_or_model)
+    if out_dir is None:
+        path = store.write_to_cache(name, source)
+    else:
+        path = Path(out_dir) / f"{name}.py"
+        store.write(path, source)
+    return store.load(path, source)
+
+
+def translate(spec: Spec) -> tuple[str, str]:
+    """The name and the source of the module for `spec`."""
+    derivation = derive(spec)
+    name = (spec.name or "model") if isinstance(spec, Model) else Path(spec).stem
+    return module_name(name), generate(derivation)

@@ -1,0 +1,67 @@
+"""The errors and warnings that fraccomp raises on purpose, and their shared wording."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from types import FrameType
+
+_MOST_FAULTS_SHOWN = 30
+
+
+class FraccompError(Exception):
+    """Something fraccomp refuses or cannot do. The message gives the cause and the remedy."""
+
+
+class SolverError(FraccompError):
+    """A solve that failed in the state named `state` at `time`: a blow-up, a NaN or an unstable step."""
+
+    def __init__(self, message: str, state: str, time: float) -> None:
+        super().__init__(message)
+        self.state = state
+        self.time = time
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, float]]:
+        return type(self), (str(self), self.state, self.time)
+
+
+class UnknownNameError(FraccompError, KeyError):
+    """A name that a result does not hold."""
+
+    __str__ = Exception.__str__  # KeyError would put the message in quotes
+
+
+class FraccompWarning(UserWarning):
+    """A result was produced, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Issue a FraccompWarning that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fraccomp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FraccompWarning, stacklevel=level)
+
+
+def raise_faults(faults: Sequence[str]) -> None:
+    """Raise all the faults as one error, so that one round of editing can mend them."""
+    faults = list(dict.fromkeys(faults))
+    if len(faults) == 1:
+        raise FraccompError(faults[0])
+    if faults:
+        lines = [f"{len(faults)} problems:", *(f"  - {fault}" for fault in faults[:_MOST_FAULTS_SHOWN])]
+        if len(faults) > _MOST_FAULTS_SHOWN:
+            lines.append(f"  ... and {len(faults) - _MOST_FAULTS_SHOWN} more")
+        raise FraccompError("\n".join(lines))
+
+
+def nearest(name: object, valid: Iterable[str]) -> str:
+    """A sentence, with a space before it, that offers the valid name closest to `name`, or else lists them."""
+    names = list(valid)
+    folded = {candidate.casefold(): candidate for candidate in reversed(names)}
+    if close := difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5):
+        return f" Did you mean '{folded[close[0]]}'?"
+    if not names:
+        return ""
+    return f" Known names: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"

@@ -1,0 +1,11 @@
+"""What generated modules call. It imports neither SymPy nor Jinja.
+
+Modules that users have stored rely on the three names below and on the records of layout.py. Those may gain
+arguments and fields, but what they have keeps its meaning.
+"""
+
+from fraccomp.runtime import simd
+from fraccomp.runtime.compiled import CompiledModel
+from fraccomp.runtime.jit import kernel_compiler
+
+__all__ = ["CompiledModel", "kernel_compiler", "simd"]

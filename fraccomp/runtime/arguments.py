@@ -1,0 +1,87 @@
+"""Reading what a caller passes: numbers, counts, choices and dicts of names."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from fraccomp.errors import FraccompError, nearest
+from fraccomp.runtime.definition import Definition
+from fraccomp.runtime.layout import Floats
+
+
+def number(value: Any, what: str) -> float:
+    try:
+        real = not isinstance(value, str | bytes | np.complexfloating) and getattr(value, "ndim", 0) == 0
+        result = float(value) if real else math.nan
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise FraccompError(f"{what} must be a finite real number, not {_shown(value)}.")
+    return result
+
+
+def positive(value: Any, what: str) -> float:
+    if (result := number(value, what)) <= 0:
+        raise FraccompError(f"{what} must be positive, not {result:g}.")
+    return result
+
+
+def count(value: Any, what: str) -> int:
+    result = number(value, what)
+    if result < 1 or not result.is_integer() or isinstance(value, bool):
+        raise FraccompError(f"{what} must be a whole number, 1 or more, not {_shown(value)}.")
+    return int(result)
+
+
+def vector(value: Any, what: str) -> Floats:
+    """A contiguous copy of a row of finite numbers."""
+    try:
+        result = None if np.iscomplexobj(value) else np.array(value, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        result = None
+    if result is None or result.ndim != 1 or result.size == 0 or not np.isfinite(result).all():
+        raise FraccompError(f"{what} must be a row of finite real numbers, not {_shown(value)}.")
+    return result
+
+
+def choice(value: Any, what: str, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise FraccompError(f"{what} must be one of {', '.join(map(repr, valid))}, not {_shown(value)}.")
+    return value
+
+
+def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> dict[str, Any]:
+    """The entries of `params`, `initial` or `controls` whose names belong there. The others become faults."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) and not hasattr(given, "items"):
+        raise FraccompError(f"{argument} must be a dict from name to value, not {_shown(given)}.")
+    kind, valid = {
+        "params": ("a parameter", model.parameters + model.controls),
+        "initial": ("a state", model.states),
+        "controls": ("a control", model.controls),
+    }[argument]
+    known = frozenset(valid)
+    entries = {}
+    for key, value in given.items():
+        name = key if isinstance(key, str) else str(getattr(key, "name", key))
+        if name in known:
+            entries[name] = value
+            continue
+        if name in model.states:
+            remedy = " It is a state: give its starting value in initial."
+        elif name in model.parameters and argument == "controls":
+            remedy = " It is a parameter: give it in params or, to vary it in time, make it a control in the spec."
+        elif name in model.parameters + model.controls:
+            remedy = " Give it in params."
+        else:
+            remedy = nearest(name, valid) or " The model has none."
+        faults.append(f"'{name}' in {argument} is not {kind} of {model.name}.{remedy}")
+    return entries
+
+
+def _shown(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."

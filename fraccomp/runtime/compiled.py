@@ -1,0 +1,123 @@
+"""The functions that a generated module offers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fraccomp.errors import FraccompError, warn
+from fraccomp.runtime import arguments
+from fraccomp.runtime.definition import Definition, Kernel
+from fraccomp.runtime.grid import Grid, check_times, count_steps
+from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.march import Trajectory, march
+from fraccomp.runtime.problem import Problem, evaluate, pose, resolve_inputs
+from fraccomp.runtime.refine import march_to_convergence
+from fraccomp.runtime.scheme import Scheme, choose_scheme
+from fraccomp.runtime.solution import Solution
+
+
+class CompiledModel:
+    def __init__(self, **definition: Any) -> None:
+        self._model = Definition(**definition)
+
+    def solve(
+        self,
+        t_end: float | None = None,
+        *,
+        steps: int | None = None,
+        h: float | None = None,
+        params: Mapping[str, float] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        controls: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        history: str = "fast",
+        tol: float | None = None,
+        t_eval: ArrayLike | None = None,
+        correctors: int = 1,
+    ) -> Solution:
+        """Solve the model from t = 0 to t_end, which defaults to the spec's.
+
+        steps, h    the number of equal steps, or the longest step. With neither, the step is halved until the
+                    solution settles.
+        params      name to value, for parameters, orders and constant controls.
+        initial     state name to value, or to (y0, dy0) for an order above 1.
+        controls    name to a number, an array with a value for each time of the grid, or a function of time.
+        method      "pece" or "toufik-atangana". The default suits the model's operator.
+        history     "fast", or "direct" for the plain quadratic sum.
+        tol         reserved: it must be None.
+        t_eval      the times to keep. Memory then does not grow with the steps.
+        correctors  how often PECE corrects each step.
+        """
+        model = self._model
+        scheme = choose_scheme(model.default_method if method is None else method, correctors, history, tol)
+        problem = pose(model, params, initial, controls)
+        times = None if t_eval is None else arguments.vector(t_eval, "t_eval")
+        end = _end_time(problem, t_end, times)
+        step_count = problem.controls.fit_steps(count_steps(end, steps, h))
+        try:
+            if step_count is None:
+                trajectory = march_to_convergence(problem, scheme, end, times)
+            else:
+                trajectory = march(problem, scheme, Grid(end, step_count), times)
+            for doubt in trajectory.doubts:
+                warn(doubt)
+            return _solution(problem, scheme, trajectory, times)
+        except MemoryError:
+            raise FraccompError("The result does not fit in memory. Keep fewer times, with t_eval.") from None
+
+    def rhs(self, t: float, y: ArrayLike, params: Mapping[str, float] | None = None) -> Floats:
+        """The right sides as the spec writes them, in its order of states."""
+        return self._call(self._model.rhs, t, y, params, np.zeros(len(self._model.states)))
+
+    def jacobian(self, t: float, y: ArrayLike, params: Mapping[str, float] | None = None) -> Floats:
+        """The derivatives of the right sides (rows) by the states (columns)."""
+        return self._call(self._model.jacobian, t, y, params, np.zeros((len(self._model.states),) * 2))
+
+    def _call(self, kernel: Kernel, t: float, y: ArrayLike, params: Any, out: Floats) -> Floats:
+        states = arguments.vector(y, "y")
+        if len(states) != len(out):
+            raise FraccompError(
+                f"y has {len(states)} values, but needs one for each of the {len(out)} states in STATES."
+            )
+        parameters, controls = resolve_inputs(self._model, params, None, [])
+        with np.errstate(all="ignore"):  # a large Jacobian is interpreted, and must be as quiet as a compiled one
+            kernel(np.float64(arguments.number(t, "t")), states, parameters, controls.constants[0], out)
+        return out
+
+
+def _end_time(problem: Problem, t_end: Any, times: Floats | None) -> float:
+    if t_end is None:
+        t_end = evaluate(problem.model.t_end, problem.parameters)
+    if t_end is None and times is None:
+        raise FraccompError("The spec has no t_end. Add one to it, or give one here (--t-end at the command line).")
+    end = arguments.positive(times.max() if t_end is None and times is not None else t_end, "t_end")
+    if times is not None:
+        check_times(times, end)
+    return end
+
+
+def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
+    model, (grid, states, _, error_estimate) = problem.model, trajectory
+    times = grid.times(0, grid.steps) if times is None else times
+    controls = problem.controls.at_times(grid, times)
+    series = dict(zip(model.states, states, strict=True))
+    if model.tabulate_outputs is not None:
+        outputs = np.empty((len(model.outputs), len(times)))
+        model.tabulate_outputs(times, states, problem.parameters, controls, outputs)
+        series.update(zip(model.outputs, outputs, strict=True))
+        _warn_of_undefined(model.outputs, outputs, times)
+    series.update(zip(model.controls, np.broadcast_to(controls.T, (len(model.controls), len(times))), strict=True))
+    parameters = dict(zip(model.parameters, problem.parameters.tolist(), strict=False))
+    columns = (*model.states, *model.outputs, *problem.controls.given)
+    return Solution(
+        times, states, grid.steps, scheme.method.name, error_estimate, model.name, parameters, columns, series
+    )
+
+
+def _warn_of_undefined(names: tuple[str, ...], outputs: Floats, times: Floats) -> None:
+    for name, finite in zip(names, np.isfinite(outputs), strict=True):
+        if not finite.all():
+            time = times[finite.argmin()]
+            warn(f"The output '{name}' is NaN or infinite at t = {time:.6g}. Guard its expression with Piecewise.")

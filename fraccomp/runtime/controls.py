@@ -1,0 +1,94 @@
+"""Controls as inputs of a solve: constants, arrays on the grid, or functions of time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime import arguments
+from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.layout import Floats
+
+
+class Controls:
+    def __init__(self, names: Sequence[str], bounds: Sequence[tuple[float, float]], given: Mapping[str, Any]) -> None:
+        self._names = names
+        self.given = tuple(name for name in names if name in given)
+        self.constants = np.array([[min(max(0.0, low), high) for low, high in bounds]], np.float64)
+        self._arrays: dict[int, Floats] = {}
+        self._functions: dict[int, Callable[[Any], Any]] = {}
+        for index, (name, (low, high)) in enumerate(zip(names, bounds, strict=True)):
+            if not low <= high:
+                raise FraccompError(f"The bounds of {name} come to ({low:g}, {high:g}). The lower must come first.")
+            if name not in given:
+                continue
+            value = given[name]
+            if callable(value) and not hasattr(value, "free_symbols"):
+                self._functions[index] = value
+            elif isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0:
+                self._arrays[index] = arguments.vector(value, f"The control {name}")
+            else:
+                self.constants[0, index] = arguments.number(value, f"The control {name}, if no array or function,")
+
+    @property
+    def vary(self) -> bool:
+        return bool(self._arrays or self._functions)
+
+    def fit_steps(self, steps: int | None) -> int | None:
+        """The number of steps, which arrays set if the caller did not."""
+        for index, array in self._arrays.items():
+            steps = steps or max(1, len(array) - 1)
+            if len(array) != steps + 1:
+                raise FraccompError(
+                    f"The control {self._names[index]} has {len(array):,} values, but a grid of {steps:,} steps has "
+                    f"{steps + 1:,} times. Give a value for each time, or a function of time."
+                )
+        return steps
+
+    def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
+        """A row for each step from `first` to `last`, or one row if nothing varies."""
+        if not self.vary:
+            return self.constants
+        table = self._tabulate_functions(grid.times(first, last))
+        for index, array in self._arrays.items():
+            table[:, index] = array[first : last + 1]
+        return table
+
+    def at_times(self, grid: Grid, times: Floats) -> Floats:
+        """A row for each time, or one row if nothing varies."""
+        if not self.vary:
+            return self.constants
+        table = self._tabulate_functions(times)
+        for index, array in self._arrays.items():
+            table[:, index] = np.interp(times, grid.times(0, grid.steps), array)
+        return table
+
+    def _tabulate_functions(self, times: Floats) -> Floats:
+        table = np.repeat(self.constants, len(times), axis=0)
+        for index, function in self._functions.items():
+            table[:, index] = _tabulate(function, times, self._names[index])
+        return table
+
+
+def _tabulate(function: Callable[[Any], Any], times: Floats, name: str) -> Floats:
+    def at(time: float) -> float:
+        try:
+            value = function(time)
+        except Exception as error:
+            message = f"The function for the control {name} failed at t = {time:g}: {type(error).__name__}: {error}"
+            raise FraccompError(message) from error
+        if isinstance(value, float) and value - value == 0:
+            return value
+        return arguments.number(value, f"The control {name} at t = {time:g}")
+
+    # One call on all the times is far quicker. It is trusted only if it agrees with single calls.
+    try:
+        values = arguments.vector(function(times.copy()), name)
+    except Exception:
+        values = None
+    if values is not None and values.shape == times.shape:
+        probes = np.linspace(0, len(times) - 1, 5).astype(int)
+        if np.allclose(values[probes], [at(time) for time in times[probes].tolist()], rtol=1e-12, atol=0):
+            return values
+    return np.fromiter(map(at, times.tolist()), np.float64, len(times))

@@ -1,0 +1,37 @@
+"""What a generated module hands to the runtime."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fraccomp.runtime.layout import Floats
+
+Kernel = Callable[..., Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Definition:
+    name: str
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    controls: tuple[str, ...]
+    outputs: tuple[str, ...]
+    operators: tuple[tuple[str, str, float], ...]  # title, name of the order, highest order
+    operator_of_state: tuple[int, ...]
+    totals: tuple[tuple[int, ...], ...]  # states whose weighted sum is conserved if their operators agree
+    nonnegative: tuple[str, ...]  # parameters that SymPy was told are not negative
+    default_method: str
+
+    parameter_values: Callable[[Callable[[str, float], float]], tuple[float, ...]]
+    initial_values: Callable[[Floats], tuple[tuple[float, float | None], ...]]
+    t_end: Callable[[Floats], float | None]
+    control_bounds: Callable[[Floats], tuple[tuple[float, float], ...]]
+    orders: Callable[[Floats], tuple[float, ...]]
+    integral_forms: Callable[[Floats], tuple[tuple[float, float, float, float], ...]]
+
+    constant_count: int
+    constants: Kernel | None
+    rhs: Kernel
+    jacobian: Kernel
+    tabulate_outputs: Kernel | None
+    steppers: Mapping[tuple[str, str], Kernel]  # by method and history

@@ -1,0 +1,77 @@
+"""The uniform grid of a solve, and values between its points."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime import arguments
+from fraccomp.runtime.layout import Floats
+
+MAX_STEPS = 10**10
+_ROUNDING = 1e-14
+
+
+class Grid(NamedTuple):
+    t_end: float
+    steps: int
+
+    @property
+    def h(self) -> float:
+        return self.t_end / self.steps
+
+    def time(self, step: int) -> float:
+        return float(self.times(step, step)[0])
+
+    def times(self, first: int, last: int) -> Floats:
+        """Multiplied before it is divided, as in the kernels, so that a switch at a round time falls on its step."""
+        times = np.arange(first, last + 1, dtype=np.float64)
+        times *= self.t_end
+        times /= self.steps
+        if last == self.steps:
+            times[-1] = self.t_end
+        return times
+
+
+def count_steps(t_end: float, steps: Any, h: Any) -> int | None:
+    """The steps asked for. A step h that does not divide t_end is shortened until it does."""
+    if steps is not None and h is not None:
+        raise FraccompError("Both steps and h are given. Give one of them, or neither to have the step chosen.")
+    if steps is None and h is None:
+        return None
+    wanted = arguments.count(steps, "steps") if h is None else t_end / arguments.positive(h, "h") * (1 - _ROUNDING)
+    if wanted > MAX_STEPS:
+        raise FraccompError(f"That is {wanted:.3g} steps; the limit is {MAX_STEPS:.0e}. Take longer steps.")
+    return max(1, math.ceil(wanted))
+
+
+def check_times(times: Floats, t_end: float) -> None:
+    if times.min() < 0 or times.max() > t_end * (1 + _ROUNDING):
+        raise FraccompError(
+            f"t_eval runs from {times.min():g} to {times.max():g}, outside the solve's 0 to {t_end:g}. "
+            "Drop those times, or raise t_end."
+        )
+
+
+class Sampler:
+    """Interpolates linearly at chosen times, from one stretch of the grid after another."""
+
+    def __init__(self, grid: Grid, times: Floats, state_count: int) -> None:
+        self.values = np.empty((state_count, len(times)))
+        self._order = np.argsort(times, kind="stable")
+        positions = times[self._order] * grid.steps / grid.t_end
+        on_grid = np.rint(positions)
+        positions = np.where(np.abs(positions - on_grid) <= _ROUNDING * on_grid, on_grid, positions)
+        self._positions = np.minimum(positions, grid.steps)
+        self._taken = 0
+
+    def take(self, stretch: Floats, first: int, last: int) -> None:
+        """`stretch` holds the steps from `first` to `last` as its first columns."""
+        wanted = slice(self._taken, int(np.searchsorted(self._positions, last, side="right")))
+        self._taken = wanted.stop
+        positions = self._positions[wanted] - first
+        before, after = np.floor(positions).astype(np.intp), np.ceil(positions).astype(np.intp)
+        values = stretch[:, before]
+        values += (positions - before) * (stretch[:, after] - values)
+        self.values[:, self._order[wanted]] = values

@@ -1,0 +1,77 @@
+"""The records that the runtime fills and kernels work on. Stored modules rely on every field's name and meaning."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Records = NDArray[np.void]
+
+BLOCK = 16  # steps taken together, one to each lane of a vector
+RECENT = 3  # rates too recent for the exponentials
+MAX_MODES = 96
+MAX_ALARMS = 48
+ORIGIN_TERMS = 40
+_CACHE_LINE = 64
+
+
+def _record(*fields: tuple) -> np.dtype:
+    """Padded to whole cache lines. Vectors come first, so that no load of one straddles two lines."""
+    padding = -np.dtype(list(fields)).itemsize % _CACHE_LINE
+    return np.dtype([*fields, ("padding", "f8", (padding // 8 or _CACHE_LINE // 8,))], align=True)
+
+
+# One operator's weights on one grid. A method has one or two rows of weights, such as predictor and corrector.
+RULE = _record(
+    ("near", "f8", (BLOCK * 2 * BLOCK,)),  # [source lane, row, target lane]: weights within a block
+    ("read", "f8", (MAX_MODES * 2 * BLOCK,)),  # [mode, row, target lane]; the recent rates follow the modes
+    ("feed", "f8", (MAX_MODES * (BLOCK + 1),)),  # [group of modes, source, mode]; the last source is mode 0
+    ("decay", "f8", (MAX_MODES,)),  # the relative change of each mode over a block
+    ("origin", "f8", (BLOCK,)),  # what the rate at t = 0 adds to its usual weight, in the current block
+    ("origin_series", "f8", (ORIGIN_TERMS * BLOCK,)),  # [power, lane]: the same for any later block
+    ("order", "f8"),
+    ("mode_count", "i8"),
+)
+
+# One state's work space.
+TRACK = _record(
+    ("sums", "f8", (2 * BLOCK,)),  # [row, lane]: the initial value plus the history so far
+    ("values", "f8", (BLOCK,)),
+    ("changes", "f8", (BLOCK,)),  # value less its guess
+    ("rate_changes", "f8", (BLOCK,)),  # rate less its guess
+    ("modes", "f8", (MAX_MODES,)),
+    ("alarm_values", "f8", (MAX_ALARMS,)),
+    ("rates", "f8", (RECENT + BLOCK,)),  # the recent ones from the block before, then this block's
+    ("rule", "i8"),
+    ("initial", "f8"),
+    ("drift", "f8"),  # the initial slope times the step
+    ("leak", "f8"),
+    ("gain", "f8"),  # the weight of a rate in the value at its own step
+    ("first_rate", "f8"),
+    ("rise", "f8"),  # of the value, over the last step
+    ("rate_rise", "f8"),
+    ("size", "f8"),  # the largest magnitude so far
+    ("defect", "f8"),  # gain times the largest change of rate in the last block
+    ("largest_defect", "f8"),
+    ("total_defect", "f8"),
+)
+
+RUN = _record(
+    ("t_end", "f8"),
+    ("steps", "i8"),
+    ("correctors", "i8"),
+    ("first", "i8"),  # this call goes from step `first`, a multiple of BLOCK, to step `last`
+    ("last", "i8"),
+    ("out_first", "i8"),  # the step in column 0 of the output
+    ("control_stride", "i8"),  # 1 if the controls have a row for each step from `first` on; 0 if they are constant
+    ("alarm_level", "f8"),  # the defect, as a share of the state's size, above which a block is noted
+    ("alarm_floor", "f8"),
+    ("alarms", "i8"),
+    ("alarm_steps", "i8", (MAX_ALARMS,)),
+)
+
+
+def new_records(count: int, record: np.dtype) -> Records:
+    """Zeroed records that start on a cache line."""
+    size = count * record.itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(count, record, memory, -memory.ctypes.data % _CACHE_LINE)

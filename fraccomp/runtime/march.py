@@ -1,0 +1,111 @@
+"""One pass over a grid. The kernel is called a stretch at a time, so that Ctrl-C and the progress bar get a turn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime import memory
+from fraccomp.runtime.grid import Grid, Sampler
+from fraccomp.runtime.guards import Guards
+from fraccomp.runtime.layout import BLOCK, RULE, RUN, TRACK, Floats, Records, new_records
+from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.progress import Progress
+from fraccomp.runtime.rules import direct_weights, fast_rule
+from fraccomp.runtime.scheme import Scheme
+
+MAX_DIRECT_STEPS = 10**6
+_VALUES_PER_STRETCH = 2**17
+_DIRECT_TERMS_PER_STRETCH = 2 * 10**8
+_FIRST_ALARM_FLOOR = 1e-6
+
+
+class Trajectory(NamedTuple):
+    grid: Grid
+    values: Floats
+    doubts: tuple[str, ...]
+    error_estimate: float | None = None
+
+
+def march(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> Trajectory:
+    """The states at `times`, or on the whole grid if that is None."""
+    _check_size(problem, scheme, grid, times)
+    state_count = len(problem.initial)
+    stretch = _stretch_length(state_count, scheme, grid)
+    out = np.empty((state_count, 1 + (grid.steps if times is None else min(stretch, grid.steps))))
+    out[:, 0] = problem.initial
+    sampler = None if times is None else Sampler(grid, times, state_count)
+
+    runs, tracks = _new_run(problem, scheme, grid), _new_tracks(problem, grid)
+    rules, *direct = _history_tables(problem, scheme, grid)
+    stepper = problem.model.steppers[scheme.method.name, scheme.history]
+    guards = Guards(problem, scheme, grid, runs[0], tracks)
+    with Progress(grid.steps) as progress:
+        for first in range(0, grid.steps, stretch):
+            last = min(first + stretch, grid.steps)
+            runs["first"], runs["last"], runs["out_first"] = first, last, 0 if sampler is None else first
+            controls = problem.controls.on_steps(grid, first, last)
+            failed_after = stepper(runs, tracks, rules, problem.parameters, controls, out, *direct)
+            if failed_after >= 0:
+                raise guards.failure(failed_after)
+            if sampler is not None:
+                sampler.take(out, first, last)
+                out[:, 0] = out[:, last - first]
+            progress.reach(last)
+    return Trajectory(grid, out if sampler is None else sampler.values, guards.review())
+
+
+def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> None:
+    model = problem.model
+    if scheme.history == "direct" and grid.steps > MAX_DIRECT_STEPS:
+        raise FraccompError(
+            f"The direct history sum takes quadratic time, and is limited to {MAX_DIRECT_STEPS:,} steps. "
+            'Use history="fast".'
+        )
+    rows = 1 + len(model.states) + len(model.outputs) + len(model.controls) * problem.controls.vary
+    # Sampling sorts the times and makes temporaries of the result's size.
+    floats = rows * (grid.steps + 1) if times is None else (3 * rows + 6) * len(times)
+    if scheme.history == "direct":
+        floats += (len(model.states) + 6 * len(problem.forms) + 24) * grid.steps
+    remedy = "Keep fewer times: give t_eval (--points at the command line). Memory then does not grow with the steps."
+    memory.require(8 * floats, remedy)
+
+
+def _stretch_length(state_count: int, scheme: Scheme, grid: Grid) -> int:
+    length = _VALUES_PER_STRETCH // state_count
+    if scheme.history == "direct":
+        length = min(length, _DIRECT_TERMS_PER_STRETCH // (state_count * grid.steps))
+    return max(1, length // BLOCK) * BLOCK
+
+
+def _new_run(problem: Problem, scheme: Scheme, grid: Grid) -> Records:
+    runs = np.zeros(1, RUN)
+    runs["t_end"], runs["steps"], runs["correctors"] = grid.t_end, grid.steps, scheme.correctors
+    runs["control_stride"] = problem.controls.vary
+    # The first block only sets the level: states that start from 0 have large relative defects there.
+    runs["alarm_level"], runs["alarm_floor"] = np.inf, _FIRST_ALARM_FLOOR
+    return runs
+
+
+def _new_tracks(problem: Problem, grid: Grid) -> Records:
+    tracks = new_records(len(problem.initial), TRACK)
+    tracks["rule"] = problem.form_of_state
+    tracks["initial"] = tracks["values"][:, -1] = problem.initial
+    tracks["size"] = np.abs(problem.initial)
+    tracks["drift"] = problem.slopes * grid.h
+    tracks["leak"], tracks["gain"] = np.array([(form.leak, form.gain(grid.h)) for form in problem.forms])[
+        tracks["rule"]
+    ].T
+    return tracks
+
+
+def _history_tables(problem: Problem, scheme: Scheme, grid: Grid) -> tuple[np.ndarray, ...]:
+    """The rules and, for the direct sum, its weights and room for all the rates."""
+    if scheme.history == "direct":
+        weights = np.stack([direct_weights(scheme.method, form, grid.h, grid.steps + 2) for form in problem.forms])
+        return new_records(1, RULE), weights, np.empty((len(problem.initial), grid.steps))
+    rules = new_records(len(problem.forms), RULE)
+    for index, form in enumerate(problem.forms):
+        # As bytes, since NumPy copies records field by field.
+        rules[index : index + 1].view(np.uint8)[:] = fast_rule(scheme.method, form, grid.h, grid.steps).view(np.uint8)
+    return (rules,)

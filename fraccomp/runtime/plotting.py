@@ -1,0 +1,51 @@
+"""Figures of series against time."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.layout import Floats
+
+_MOST_PANELS = 24
+_MOST_POINTS = 20_000
+
+
+def draw(figure: Figure, title: str, times: Floats, series: Mapping[str, Floats]) -> Figure:
+    """A panel for each series, since their sizes often differ by powers of ten. Too many for that share one."""
+    if not series:
+        raise FraccompError("There is nothing to plot. Name at least one state or output.")
+    panels = len(series) if len(series) <= _MOST_PANELS else 1
+    columns = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
+    rows = math.ceil(panels / columns)
+    figure.set_size_inches((6.4, 4.2) if panels == 1 else (3.3 * columns, 2.3 * rows + 0.6))
+    figure.set_layout_engine("constrained")
+    figure.suptitle(title, parse_math=False)
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+    for index, panel in enumerate(axes):
+        panel.grid(alpha=0.3)
+        panel.margins(x=0)
+        panel.ticklabel_format(useOffset=False, scilimits=(-3, 5), useMathText=True)
+        if index >= panels - columns:
+            panel.set_xlabel("t")
+
+    in_time_order = slice(None) if (np.diff(times) >= 0).all() else np.argsort(times)
+    for index, (name, values) in enumerate(series.items()):
+        panel = axes[index % panels]
+        panel.plot(*_thinned(times[in_time_order], values[in_time_order]), marker="o" if len(times) == 1 else "")
+        panel.set_title(name if panels == len(series) else f"{len(series)} series", parse_math=False)
+    return figure
+
+
+def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest point of each short stretch, so that no spike is lost."""
+    width = 2 * len(times) // _MOST_POINTS
+    if width <= 2:
+        return times, values
+    whole = len(times) // width * width
+    stretches, starts = values[:whole].reshape(-1, width), np.arange(0, whole, width)
+    extremes = [starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+    kept = np.unique(np.concatenate([[0], *extremes, np.arange(whole - 1, len(times))]))
+    return times[kept], values[kept]

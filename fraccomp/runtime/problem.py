@@ -1,0 +1,128 @@
+"""A model with the numbers of one call: the spec's values, less those that the caller overrides."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fraccomp.errors import FraccompError, raise_faults, warn
+from fraccomp.runtime import arguments
+from fraccomp.runtime.controls import Controls
+from fraccomp.runtime.definition import Definition
+from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.rules import Form
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Definition
+    parameters: Floats  # followed by the constants
+    controls: Controls
+    initial: Floats
+    slopes: Floats
+    forms: tuple[Form, ...]  # distinct
+    form_of_state: tuple[int, ...]
+
+
+def pose(model: Definition, params: Any, initial: Any, controls: Any) -> Problem:
+    faults: list[str] = []
+    given_initial = arguments.by_name(initial, "initial", model, faults)
+    parameters, inputs = resolve_inputs(model, params, controls, faults)
+    form_of_operator = _forms(model, parameters)
+    forms = tuple(dict.fromkeys(form_of_operator))
+    index_of_operator = [forms.index(form) for form in form_of_operator]
+    form_of_state = tuple(index_of_operator[operator] for operator in model.operator_of_state)
+    values, slopes = _initial_values(model, parameters, given_initial, form_of_operator)
+    _warn_of_broken_total(model, form_of_state)
+    return Problem(model, parameters, inputs, values, slopes, forms, form_of_state)
+
+
+def resolve_inputs(model: Definition, params: Any, controls: Any, faults: list[str]) -> tuple[Floats, Controls]:
+    """The parameter array and the controls. Raises the faults found so far, along with any in these names."""
+    given = arguments.by_name(params, "params", model, faults)
+    given_controls = arguments.by_name(controls, "controls", model, faults)
+    faults += [f"'{name}' is in both params and controls. Keep one." for name in given_controls if name in given]
+    raise_faults(faults)
+    given = {name: arguments.number(value, f"The value of {name}") for name, value in given.items()}
+
+    def value_of(name: str, default: float) -> float:
+        value = given.get(name, default)
+        if not math.isfinite(value):
+            raise FraccompError(f"With these parameters, {name} comes to {value}. Change those that it depends on.")
+        return np.float64(value)
+
+    parameters = np.array([*evaluate(model.parameter_values, value_of), *[0.0] * model.constant_count], np.float64)
+    if model.constants is not None:
+        model.constants(parameters)
+    for name in model.nonnegative if parameters.size and parameters.min() < 0 else ():
+        if parameters[model.parameters.index(name)] < 0:
+            warn(
+                f"{name} is negative, but the spec declares that it is not, and SymPy may have simplified the "
+                "equations on that ground. Remove the assumption from its symbol."
+            )
+    bounds = evaluate(model.control_bounds, parameters)
+    return parameters, Controls(model.controls, bounds, given | given_controls)
+
+
+def evaluate(function: Callable[[Any], _Result], argument: Any) -> _Result:
+    """Call one of a module's interpreted functions, letting infinities and NaN through to the checks."""
+    try:
+        with np.errstate(all="ignore"):
+            return function(argument)
+    except (ArithmeticError, ValueError) as error:
+        raise FraccompError(
+            f"With these parameters, a value of the spec is undefined ({error}). Change them."
+        ) from None
+
+
+def _forms(model: Definition, parameters: Floats) -> list[Form]:
+    for (title, label, highest), order in zip(model.operators, evaluate(model.orders, parameters), strict=True):
+        if not 0 < order <= highest:
+            raise FraccompError(f"The {title} order {label} is {order:g}, but must be in (0, {highest:g}].")
+    forms = [Form(*map(float, form)) for form in evaluate(model.integral_forms, parameters)]
+    for (title, _, _), form in zip(model.operators, forms, strict=True):
+        if not 0 < form.memory < math.inf:
+            raise FraccompError(f"The {title} normalization must be positive. Change the parameters that set it.")
+    return forms
+
+
+def _initial_values(
+    model: Definition, parameters: Floats, given: dict[str, Any], form_of_operator: list[Form]
+) -> tuple[Floats, Floats]:
+    values, slopes, faults = [], [], []
+    defaults = evaluate(model.initial_values, parameters)
+    for name, (value, slope), operator in zip(model.states, defaults, model.operator_of_state, strict=True):
+        if name in given:
+            value = given[name]
+            if (isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1) and len(value) == 2:  # type: ignore
+                value, slope = value  # type: ignore
+                if model.operators[operator][2] <= 1:
+                    faults.append(
+                        f"'{name}' takes no initial slope: only a Caputo order above 1 does. Give one number."
+                    )
+        order = form_of_operator[operator].order
+        if order > 1 and slope is None:
+            faults.append(
+                f"'{name}' has order {order:g}, above 1, so it needs its initial slope {name}'(0) too. "
+                f"Give its initial value as the pair (y0, dy0)."
+            )
+            continue
+        values.append(arguments.number(value, f"The initial value of {name}"))
+        slopes.append(arguments.number(slope, f"The initial slope of {name}") if order > 1 else 0.0)
+    raise_faults(faults)
+    return np.array(values), np.array(slopes)
+
+
+def _warn_of_broken_total(model: Definition, form_of_state: tuple[int, ...]) -> None:
+    for total in model.totals:
+        if len({form_of_state[state] for state in total}) > 1:
+            names = ", ".join(model.states[state] for state in total[:12]) + ", ..." * (len(total) > 12)
+            warn(
+                f"The total of {names} is no longer conserved: their right sides cancel, but their orders or "
+                "operators differ. Give them the same one if the total must stay constant."
+            )
+            return

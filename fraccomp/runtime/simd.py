@@ -1,0 +1,140 @@
+"""Vectors of 16 floats for Numba kernels. LLVM splits them into whatever registers the processor has.
+
+Where a vector is expected, a number stands for 16 copies of itself. Nothing here checks bounds.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from fraccomp.runtime.layout import BLOCK
+
+_FLOATS = ir.VectorType(ir.DoubleType(), BLOCK)
+_INTEGERS = ir.VectorType(ir.IntType(64), BLOCK)
+_INDEX = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__("fraccomp_vector")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_VECTOR = _Vector()
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    empty = ir.VectorType(value.type, BLOCK)(ir.Undefined)
+    first_lane = ir.VectorType(_INDEX, BLOCK)(None)
+    return builder.shuffle_vector(builder.insert_element(empty, value, _INDEX(0)), empty, first_lane)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """array[offset : offset + 16] of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args[0], *arguments), align=8)
+
+    return _VECTOR(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """array[offset : offset + 16] = vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature.args[0], *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _VECTOR), emit
+
+
+@intrinsic
+def fill(_: Any, number: Any) -> Any:
+    """(number, number, ...)."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, arguments[0])
+
+    return _VECTOR(types.float64), emit
+
+
+@intrinsic
+def count_from(_: Any, number: Any) -> Any:
+    """(number, number + 1, ...)."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(_broadcast(builder, arguments[0]), _FLOATS([float(lane) for lane in range(BLOCK)]))
+
+    return _VECTOR(types.float64), emit
+
+
+@intrinsic
+def add(_: Any, x: Any, y: Any) -> Any:
+    """x + y."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*(_broadcast(builder, argument) for argument in arguments))
+
+    return _VECTOR(x, y), emit
+
+
+@intrinsic
+def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """x y + z, fused where the processor can."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x, y, z = (_broadcast(builder, argument) for argument in arguments)
+        return builder.fadd(builder.fmul(x, y, flags=["contract"]), z, flags=["contract"])
+
+    return _VECTOR(x, y, z), emit
+
+
+@intrinsic
+def largest(_: Any, vector: Any, count: Any) -> Any:
+    """The largest magnitude in the first `count` lanes, or NaN if one of them is NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Without their sign bit, floats sort as integers do, with NaN above infinity.
+        magnitudes = builder.and_(builder.bitcast(arguments[0], _INTEGERS), _INTEGERS([2**63 - 1] * BLOCK))
+        used = builder.icmp_signed("<", _INTEGERS(list(range(BLOCK))), _broadcast(builder, arguments[1]))
+        reduce = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(ir.IntType(64), [_INTEGERS]), f"llvm.vector.reduce.smax.v{BLOCK}i64"
+        )
+        result = builder.call(reduce, [builder.select(used, magnitudes, _INTEGERS(None))])
+        return builder.bitcast(result, ir.DoubleType())
+
+    return types.float64(_VECTOR, types.int64), emit
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, size: Any) -> Any:
+    """An array of constant size on the calling kernel's stack. LLVM keeps a small one in registers."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    array_type = types.float64[::1]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(array_type)(context, builder)
+        length, width = (context.get_constant(types.intp, value) for value in (size.literal_value, 8))
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size=max(1, size.literal_value))
+        context.populate_array(array, data=data, shape=[length], strides=[width], itemsize=width, meminfo=None)
+        return array._getvalue()
+
+    return array_type(size), emit

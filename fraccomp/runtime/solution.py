@@ -1,0 +1,61 @@
+"""The result of a solve."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from fraccomp.errors import UnknownNameError, nearest
+from fraccomp.runtime.layout import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """`t` holds the times and `y` the states, shaped (states, times). sol["I"] is a state, an output or a control.
+
+    `error_estimate` is a share of each state's largest magnitude, and None unless the solve chose its own step.
+    """
+
+    t: Floats
+    y: Floats
+    steps: int
+    method: str
+    error_estimate: float | None
+    _model_name: str
+    _parameters: Mapping[str, float]
+    _columns: tuple[str, ...]  # the states, the outputs and the controls that the caller set
+    _series: Mapping[str, Floats] = field(repr=False)
+
+    def __getitem__(self, name: Any) -> Floats:
+        key = name if isinstance(name, str) else str(getattr(name, "name", name))
+        if key not in self._series:
+            raise UnknownNameError(f"The solution has no state, output or control '{key}'.{nearest(key, self._series)}")
+        return self._series[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __repr__(self) -> str:
+        names = ", ".join(self._columns[:12]) + ", ..." * (len(self._columns) > 12)
+        return (
+            f"<Solution of {self._model_name}: {names} at {len(self.t):,} times; {self.method}, {self.steps:,} steps>"
+        )
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each time. The columns are t, the states, the outputs and any controls that were set."""
+        import pandas as pd
+
+        return pd.DataFrame({"t": self.t, **{name: self[name] for name in self}})
+
+    def plot(self, names: str | Iterable[str] | None = None) -> "Figure":
+        """A Matplotlib figure with a panel for each of `names`; by default, for each column."""
+        from matplotlib import pyplot
+
+        from fraccomp.runtime.plotting import draw
+
+        chosen = [names] if isinstance(names, str) else list(self if names is None else names)
+        series = {str(name): self[name] for name in chosen}
+        return draw(pyplot.figure(), self._model_name, self.t, series)

@@ -1,0 +1,95 @@
+"""Whether a scheme's step is stable for the model linearised at one point."""
+
+import cmath
+import math
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.methods import Method, lag_weights
+from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.rules import Form
+from fraccomp.runtime.scheme import Scheme
+
+# A step is unstable if it multiplies a mode that should not grow by e within this many steps, or within the solve.
+_LONGEST_HORIZON = 256
+_SAMPLES_PER_STEP = 32
+# Below both of these, the memory's and the local term's share of gain times eigenvalue, no scheme is unstable.
+_HARMLESS_MEMORY = 0.02
+_HARMLESS_LOCAL = 0.8
+
+
+class Trouble(Enum):
+    STEP = auto()  # the scheme amplifies a mode that the model does not
+    LOCAL_TERM = auto()  # as STEP, but at every step size
+    GROWTH = auto()  # the model grows faster than the step can follow
+
+
+class Instability(NamedTuple):
+    trouble: Trouble
+    state: int  # the one that takes most part in the mode
+    eigenvalue: complex
+
+
+def instabilities(problem: Problem, scheme: Scheme, grid: Grid, jacobian: Floats) -> list[Instability]:
+    """The modes that the step cannot follow, the fastest first.
+
+    With unequal operators the modes do not separate, and each is judged by the operator of its leading state.
+    """
+    forms = [problem.forms[index] for index in problem.form_of_state]
+    gains, local = np.array([(form.gain(grid.h), form.local) for form in forms]).T
+    matrix = gains[:, None] * jacobian
+    harmless = 1 / max(((1 - local / gains) / _HARMLESS_MEMORY).max(), (local / gains / _HARMLESS_LOCAL).max())
+    if not np.isfinite(matrix).all() or np.abs(matrix).sum(axis=0).max() < harmless:
+        return []
+    values, vectors = np.linalg.eig(matrix)
+    if np.abs(values).max() < harmless:
+        return []
+    leaders = np.abs(vectors * np.linalg.pinv(vectors).T).argmax(axis=0)
+    found = []
+    for mode in np.argsort(-np.abs(values)):
+        state = int(leaders[mode])
+        eigenvalue = complex(values[mode]) / float(gains[state])
+        if abs(values[mode]) < harmless or eigenvalue.imag < 0:
+            continue
+        if trouble := classify(scheme, forms[state], grid, eigenvalue):
+            found.append(Instability(trouble, state, eigenvalue))
+    return found
+
+
+def classify(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> Trouble | None:
+    """What goes wrong, if anything, when the scheme solves D y = eigenvalue y."""
+    if form.local * abs(eigenvalue) >= 1:
+        return Trouble.LOCAL_TERM
+    own_weight = form.gain(grid.h) * eigenvalue
+    # Matignon's sector, once the local term is moved to the left side.
+    if abs(cmath.phase(eigenvalue / (1 - form.local * eigenvalue))) < form.order * math.pi / 2 - 1e-9:
+        return Trouble.GROWTH if abs(own_weight) >= 1 else None
+    if abs(own_weight) > 10:
+        return Trouble.STEP
+
+    # The scheme's solutions behave as z^-n for the roots z of this function. Count those inside the circle.
+    horizon = min(_LONGEST_HORIZON, 2 ** math.ceil(math.log2(max(grid.steps, 16))))
+    circle, symbols = _generating_functions(scheme.method, form.order, horizon)
+    scale = form.scale(grid.h)
+    response = eigenvalue * (scale * symbols[0] + form.local * circle)
+    if scheme.method.corrects:
+        passes = own_weight ** np.arange(scheme.correctors + 1)
+        response = eigenvalue * scale * passes[:-1].sum() * symbols[1] + passes[-1] * response
+    characteristic = 1 - response
+    turning = np.angle(characteristic * np.roll(characteristic, 1).conj()).sum()
+    return Trouble.STEP if abs(turning) > math.pi else None
+
+
+@lru_cache(maxsize=16)
+def _generating_functions(method: Method, order: float, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points z on a circle just inside the unit one and, for each row, the sum of weight(lag) z^lag over lags > 0."""
+    count = _SAMPLES_PER_STEP * horizon
+    weights = lag_weights(method, order, count)[:-1]
+    weights[:, 0] = 0
+    lags = np.arange(count)
+    return np.exp(-1 / horizon - 2j * np.pi * lags / count), np.fft.fft(weights * np.exp(-lags / horizon))

@@ -1,0 +1,1 @@
+"""What a user writes, and its checks: a Model becomes a System."""

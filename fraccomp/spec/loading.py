@@ -1,0 +1,115 @@
+"""Running a spec file to get its model."""
+
+import codecs
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+
+from fraccomp.errors import FraccompError, nearest
+from fraccomp.spec.model import Model
+from fraccomp.spec.system import System
+
+_MODULE_NAME = "__fraccomp_spec__"
+_MAX_BYTES = 20_000_000
+_SYMPY_OWN_TYPES = ("FunctionClass", "SingletonRegistry", "AssumptionKeys", "'function'")
+
+
+def load_spec(path: Path) -> System:
+    source = _read_source(path)
+    module = ModuleType(_MODULE_NAME)
+    module.__file__ = str(path)
+    try:
+        # Compiled from the text each time: a .pyc would hide an edit made within the same second.
+        code = compile(source, str(path), "exec")
+        with _as_script(module, path.resolve().parent):
+            exec(code, vars(module))
+    except (Exception, SystemExit) as error:
+        raise FraccompError(_describe(error, path, source)) from error
+
+    model = vars(module).get("model")
+    if not isinstance(model, Model):
+        others = [name for name, value in vars(module).items() if isinstance(value, Model)]
+        remedy = f"Rename `{others[0]}` to `model`." if others else "Write `model = Model(equations=..., ...)` in it."
+        raise FraccompError(f"{path} does not define `model` as a fraccomp.Model. {remedy}")
+    system = model._system
+    docstring = inspect.cleandoc(module.__doc__) if isinstance(module.__doc__, str) else None
+    return replace(system, name=system.name or path.stem, description=system.description or docstring)
+
+
+def _read_source(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError as error:
+        neighbours = sorted(each.name for each in path.parent.glob("*.py"))
+        raise FraccompError(f"There is no spec file {path}.{nearest(path.name, neighbours)}") from error
+    except OSError as error:
+        raise FraccompError(f"Cannot read {path}: {error.strerror}. Give the path of a spec's .py file.") from error
+    if len(data) > _MAX_BYTES:
+        raise FraccompError(
+            f"{path} is over the limit of {_MAX_BYTES // 10**6} MB. Give the path of a spec's .py file."
+        )
+    try:
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16").replace("\r\n", "\n")
+        return decode_source(data)
+    except (SyntaxError, UnicodeDecodeError) as error:
+        raise FraccompError(f"{path} is not text in UTF-8. Save it as UTF-8 from your editor.") from error
+
+
+@contextmanager
+def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
+    """Let the spec import its neighbours, and forget them afterwards so that the next build sees their edits."""
+    known = set(sys.modules)
+    wrote_bytecode = sys.dont_write_bytecode
+    sys.modules[_MODULE_NAME] = module
+    sys.path.append(str(folder))
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = wrote_bytecode
+        sys.path.remove(str(folder))
+        sys.modules.pop(_MODULE_NAME, None)
+        for name in set(sys.modules) - known:
+            file = getattr(sys.modules[name], "__file__", None)
+            top = name.partition(".")[0]
+            if file and top not in known and (Path(file).parent == folder or Path(file).is_relative_to(folder / top)):
+                del sys.modules[name]
+
+
+def _describe(error: BaseException, path: Path, source: str) -> str:
+    """The spec's line at fault, and what went wrong there."""
+    frames = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(path)]
+    number: int | None = frames[-1] if frames else None
+    if isinstance(error, SyntaxError) and error.filename == str(path):
+        number, message = error.lineno, f"{type(error).__name__}: {error.msg}"
+    elif isinstance(error, FraccompError):
+        message = str(error)
+    else:
+        message = f"{type(error).__name__}: {error}{_hint(error)}"
+    lines = source.split("\n")
+    if number is None or not 0 < number <= len(lines):
+        return f"{path}: {message}"
+    return f"{path}, line {number}:\n    {lines[number - 1].strip()[:200]}\n{message}"
+
+
+def _hint(error: BaseException) -> str:
+    text = str(error)
+    if isinstance(error, NameError):
+        return f'\nImport it, or make it a symbol: {error.name} = sp.Symbol("{error.name}").'
+    if "truth value of Relational" in text:
+        return "\nPython's if, max and min do not work on symbols. Use sp.Piecewise, sp.Max and sp.Min."
+    if "Cannot convert expression to float" in text or "loop of ufunc does not support" in text:
+        return "\nFunctions from math and numpy do not work on symbols. Use SymPy's, such as sp.exp."
+    if "for ^" in text or "Boolean" in text:
+        return "\nWrite powers with **, not ^."
+    if isinstance(error, TypeError) and any(name in text for name in _SYMPY_OWN_TYPES):
+        return "\nAfter `from sympy import *`, S, N, Q, beta and gamma are SymPy's own. Define them with sp.symbols."
+    return ""

@@ -1,0 +1,57 @@
+"""The objects that a spec is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from fraccomp.spec.operators import Operator
+from fraccomp.spec.reading import read_model
+from fraccomp.spec.system import System
+
+
+@dataclass(frozen=True)
+class OptimalControl:
+    """Minimise the integral of `running_cost`, plus `terminal_cost`, over `controls`: {symbol: (low, high)}.
+
+    A bound is a number, a parameter or None.
+    """
+
+    controls: Mapping[Any, Any]
+    running_cost: Any = 0
+    terminal_cost: Any = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The system D state = right side, checked as it is made; all its faults are raised together.
+
+    equations       state to right side. The symbol named t is time.
+    operator        one operator, or a dict from state to operator. Left out, the derivative is the ordinary one.
+    parameters      symbol to a number, or to an expression in other parameters.
+    initial         state to value, or to the pair (y0, dy0) for a Caputo order above 1.
+    t_end           the default end of a solve.
+    outputs         name to an expression that solutions offer beside the states.
+    control         an OptimalControl, whose controls are inputs of a solve.
+    infected, new_infections, disease_free
+                    the epidemic structure: states, and dicts from state to expression.
+    name, description
+                    default to the spec file's stem and docstring.
+    """
+
+    equations: Mapping[Any, Any]
+    operator: Operator | Mapping[Any, Operator] | None = None
+    parameters: Mapping[Any, Any] | None = None
+    initial: Mapping[Any, Any] | None = None
+    t_end: Any = None
+    _: KW_ONLY
+    infected: Sequence[Any] | None = None
+    outputs: Mapping[Any, Any] | None = None
+    control: OptimalControl | None = None
+    new_infections: Mapping[Any, Any] | None = None
+    disease_free: Mapping[Any, Any] | None = None
+    name: str | None = None
+    description: str | None = None
+    _system: System = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_system", read_model(self))

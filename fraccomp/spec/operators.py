@@ -1,0 +1,87 @@
+"""The derivative operators. Each reduces to one integral form, which is all that the solvers know."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import sympy as sp
+
+
+class IntegralForm(NamedTuple):
+    """y(t) = y0 + local g + memory I^kernel_order[g](t), where g = f(t, y) - leak y."""
+
+    local: sp.Expr
+    memory: sp.Expr
+    kernel_order: sp.Expr
+    leak: sp.Expr = sp.S.Zero
+
+
+@dataclass(frozen=True)
+class Operator:
+    order: Any
+
+    _title: ClassVar[str]
+    _max_order: ClassVar[int] = 1
+    _default_method: ClassVar[str] = "pece"
+
+    def _integral_form(self) -> IntegralForm:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Caputo(Operator):
+    """Caputo's derivative, of an order in (0, 2]. Above 1, a state starts from the pair (y0, dy0)."""
+
+    _title = "Caputo"
+    _max_order = 2
+
+    def _integral_form(self) -> IntegralForm:
+        return IntegralForm(sp.S.Zero, sp.S.One, self.order)
+
+
+@dataclass(frozen=True)
+class AtanganaBaleanu(Operator):
+    """The Atangana-Baleanu derivative in Caputo's sense. `normalization` defaults to 1 - a + a/Gamma(a)."""
+
+    normalization: Any = None
+
+    _title = "Atangana-Baleanu"
+    _default_method = "toufik-atangana"
+
+    def _integral_form(self) -> IntegralForm:
+        a = self.order
+        normalization = 1 - a + a / sp.gamma(a) if self.normalization is None else self.normalization
+        return IntegralForm((1 - a) / normalization, a / normalization, a)
+
+
+@dataclass(frozen=True)
+class CaputoFabrizio(Operator):
+    """The Caputo-Fabrizio derivative. `normalization` defaults to 1."""
+
+    normalization: Any = None
+
+    _title = "Caputo-Fabrizio"
+    _default_method = "toufik-atangana"
+
+    def _integral_form(self) -> IntegralForm:
+        normalization = 1 if self.normalization is None else self.normalization
+        return IntegralForm((1 - self.order) / normalization, self.order / normalization, sp.S.One)
+
+
+@dataclass(frozen=True)
+class Proportional(Operator):
+    """The proportional derivative a y' + (1 - a) y."""
+
+    _title = "proportional"
+
+    def _integral_form(self) -> IntegralForm:
+        return IntegralForm(sp.S.Zero, 1 / self.order, sp.S.One, leak=1 - self.order)
+
+
+@dataclass(frozen=True)
+class Ordinary(Caputo):
+    """d/dt, for states that are given no operator."""
+
+    order: Any = sp.S.One
+
+    _title = "ordinary"
+    _max_order = 1

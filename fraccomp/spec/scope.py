@@ -1,0 +1,181 @@
+"""The names that a model declares, and the reading of one expression against them."""
+
+import math
+from collections.abc import Collection
+from enum import StrEnum
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from fraccomp.errors import nearest, warn
+from fraccomp.spec.functions import FUNCTIONS, SUPPORTED, rewrite_supported
+from fraccomp.spec.system import TIME
+
+
+class Role(StrEnum):
+    STATE = "state"
+    PARAMETER = "parameter"
+    CONTROL = "control"
+    TIME = "time"
+
+
+CONSTANT = (Role.PARAMETER,)
+ANY_ROLE = tuple(Role)
+# Stands in for an expression whose fault is already recorded, so that reading can go on.
+FAULTY = sp.Dummy("faulty")
+
+
+class Scope:
+    """Collects faults instead of raising them."""
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.as_written: dict[sp.Symbol, sp.Expr] = {}
+        self._symbols = {TIME.name: TIME}
+        self._roles = {TIME.name: Role.TIME}
+
+    def declare(self, key: object, role: Role) -> sp.Symbol | None:
+        name = name_of(key)
+        if name is None:
+            self.faults.append(f"{_shown(key)} cannot be a {role}: it is not a symbol. {_declaring_hint(key)}")
+        elif name == TIME.name:
+            self.faults.append(f"'t' is time, so it cannot be a {role}. Give the {role} another name.")
+        elif self._roles.get(name) == role:
+            self.faults.append(_two_of_one_name(name))
+        elif name in self._roles:
+            self.faults.append(f"'{name}' is both a {self._roles[name]} and a {role}. Remove or rename one of them.")
+        else:
+            symbol = key if type(key) is sp.Symbol else sp.Symbol(name)
+            self._symbols[name], self._roles[name] = symbol, role
+            if not isinstance(key, str):
+                self.as_written[symbol] = key
+            return symbol
+        return None
+
+    def state(self, key: object, place: str) -> sp.Symbol | None:
+        """The declared state that `key` names."""
+        name = name_of(key)
+        if name is None:
+            self.faults.append(f"{_shown(key)} in {place} is not a state. {_declaring_hint(key)}")
+        elif self._roles.get(name) != Role.STATE:
+            self.faults.append(
+                f"'{name}' is in {place} but has no equation. Add one to equations, or remove it."
+                + nearest(name, self.names(Role.STATE))
+            )
+        else:
+            return self._symbols[name]
+        return None
+
+    def names(self, *roles: Role) -> list[str]:
+        return [name for name, role in self._roles.items() if role in roles]
+
+    def expression(self, value: object, place: str, allowed: Collection[Role] = ANY_ROLE) -> sp.Expr:
+        """`value` in the declared symbols, or FAULTY."""
+        try:
+            expression = sp.sympify(value, strict=True)
+        except sp.SympifyError:
+            expression = None
+        if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+            hint = " Give the right side alone." if isinstance(value, sp.Equality) else ""
+            self.faults.append(f"{_capital(place)} must be a number or a SymPy expression, not {_shown(value)}.{hint}")
+            return FAULTY
+        expression = rewrite_supported(expression)
+        known_faults = len(self.faults)
+        declared: dict[sp.Expr, sp.Symbol] = {}
+        walk = sp.preorder_traversal(expression)
+        for node in walk:
+            if (name := name_of(node)) is not None:
+                walk.skip()
+                if node not in declared:
+                    declared[node] = self._resolve(node, name, place, allowed)
+            elif fault := self._fault_in(node, place):
+                walk.skip()
+                self.faults.append(fault)
+        if len(self.faults) > known_faults:
+            return FAULTY
+        return expression.xreplace({node: symbol for node, symbol in declared.items() if node != symbol})
+
+    def _resolve(self, node: sp.Expr, name: str, place: str, allowed: Collection[Role]) -> sp.Symbol:
+        role = self._roles.get(name)
+        if role is None:
+            remedy = "Add it to parameters" + (", or give it an equation." if Role.STATE in allowed else ".")
+            self.faults.append(f"'{name}' in {place} has no value. {remedy}{nearest(name, self.names(*allowed))}")
+            return FAULTY
+        symbol = self._symbols[name]
+        written = self.as_written.setdefault(symbol, node)
+        if role not in allowed:
+            kinds = " and ".join("time" if each == Role.TIME else f"{each}s" for each in allowed)
+            self.faults.append(
+                f"{_capital(place)} uses the {role} '{name}', but may depend on {kinds} only. "
+                "Write what varies into the equations, and what is fixed as a parameter."
+            )
+        elif role != Role.TIME and type(node) is type(written) and node.is_Symbol and node != written:
+            self.faults.append(_two_of_one_name(name))
+        return symbol
+
+    def _fault_in(self, node: sp.Basic, place: str) -> str | None:
+        if node is sp.I:
+            return f"{_capital(place)} holds SymPy's imaginary unit I, but models are real. {_star_import_hint('I')}"
+        if node is sp.E and "E" in self._roles:
+            return (
+                f"{_capital(place)} holds SymPy's constant E = 2.718..., not your {self._roles['E']} E. "
+                f"{_star_import_hint('E')} For the constant, write math.e."
+            )
+        if node is sp.E or (node is sp.pi and "pi" in self._roles):
+            warn(
+                f"{_capital(place)} holds SymPy's constant {node} = {float(node):.3f}... "
+                f"{_star_import_hint(str(node))} For the constant, write math.{str(node).lower()}."
+            )
+        if node is sp.zoo or (node.is_Number and not math.isfinite(node)):
+            return f"{_capital(place)} holds {sp.N(node, 3)}, which is no finite float. Look for a division by zero."
+        if isinstance(node, AppliedUndef):
+            return (
+                f"{node} in {place} has no definition. States and controls can be taken at t only, with no delay; "
+                "write any other function out as an expression."
+            )
+        if isinstance(node, sp.Derivative | sp.Integral):
+            return f"{_capital(place)} holds {node}. Make it a state with an equation of its own."
+        if not isinstance(node, SUPPORTED):
+            names = ", ".join(function.__name__ for function in FUNCTIONS)
+            return f"{_capital(place)} uses {type(node).__name__}, which cannot be compiled. Write it with: {names}."
+        return None
+
+
+def name_of(key: object) -> str | None:
+    """The name of "S", S, S(t) or S[1]; None for anything else."""
+    if isinstance(key, str):
+        return key or None
+    if isinstance(key, sp.Symbol):
+        return key.name or None
+    if isinstance(key, AppliedUndef) and len(key.args) == 1 and getattr(key.args[0], "name", None) == TIME.name:
+        return key.name if key.args[0].is_Symbol else None
+    if isinstance(key, sp.Indexed) and all(index.is_Integer for index in key.indices):
+        return str(key)
+    return None
+
+
+def _shown(value: object) -> str:
+    text = repr(value) if isinstance(value, str) else getattr(value, "__name__", None) or str(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _star_import_hint(name: str) -> str:
+    return f'If you meant a symbol, `from sympy import *` has taken its name: write {name} = sp.Symbol("{name}").'
+
+
+def _declaring_hint(key: object) -> str:
+    for name in ("I", "E", "S", "N", "O", "Q", "pi", "beta", "gamma", "zeta"):
+        if key is getattr(sp, name):
+            return _star_import_hint(name)
+    return 'Use a symbol such as sp.Symbol("S"), or sp.Function("S")(t).'
+
+
+def _two_of_one_name(name: str) -> str:
+    return (
+        f"Two different symbols are named '{name}'; SymPy tells them apart by their assumptions, such as "
+        "positive=True. Make the symbol once and use it everywhere."
+    )

@@ -1,0 +1,40 @@
+"""The checked form of a model, which every later stage reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from fraccomp.spec.operators import Operator
+
+TIME = sp.Symbol("t")
+
+
+@dataclass(frozen=True)
+class System:
+    """Every state, parameter and control is a plain Symbol with a name of its own, and time is TIME."""
+
+    name: str | None
+    description: str | None
+    equations: Mapping[sp.Symbol, sp.Expr]
+    operators: Mapping[sp.Symbol, Operator]
+    parameters: Mapping[sp.Symbol, sp.Expr]  # each after those that it depends on
+    initial: Mapping[sp.Symbol, sp.Expr]
+    initial_slopes: Mapping[sp.Symbol, sp.Expr]
+    t_end: sp.Expr | None
+    outputs: Mapping[str, sp.Expr]
+    controls: Mapping[sp.Symbol, tuple[sp.Expr, sp.Expr]]  # a missing bound is infinite
+    running_cost: sp.Expr
+    terminal_cost: sp.Expr
+    infected: tuple[sp.Symbol, ...]
+    new_infections: Mapping[sp.Symbol, sp.Expr]
+    disease_free: Mapping[sp.Symbol, sp.Expr]
+    as_written: Mapping[sp.Symbol, sp.Expr]  # such as S(t) for S
+
+    @property
+    def states(self) -> tuple[sp.Symbol, ...]:
+        return tuple(self.equations)
+
+    @property
+    def distinct_operators(self) -> tuple[Operator, ...]:
+        return tuple(dict.fromkeys(self.operators.values()))

@@ -1,0 +1,1 @@
+"""What is derived from the equations, one file per derivation."""
