@@ -70,7 +70,7 @@ class Bodies:
         pairs = [(self.printer.doprint(symbol), source) for symbol, source in self._sources.items() if symbol in used]
         lines = []
         for _, group in groupby(pairs, key=lambda pair: pair[1].partition("[")[0]):
-            while line := list(islice(group, _NAMES_PER_LINE)):  # noqa: B031
+            while line := list(islice(group, _NAMES_PER_LINE)):
                 names, sources = zip(*line, strict=True)
                 lines.append(f"{', '.join(names)} = {', '.join(sources)}")
         return lines

@@ -30,8 +30,8 @@ def positive(value: Any, what: str) -> float:
 
 def count(value: Any, what: str) -> int:
     result = number(value, what)
-    if result < 1 or not result.is_integer() or isinstance(value, bool):
-        raise FraccompError(f"{what} must be a whole number, 1 or more, not {_shown(value)}.")
+    if result < 1 or not result.is_integer():
+        raise FraccompError(f"{what} must be a whole number, 1 or more, not {result:g}.")
     return int(result)
 
 

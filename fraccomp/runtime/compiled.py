@@ -54,7 +54,7 @@ class CompiledModel:
         scheme = choose_scheme(model.default_method if method is None else method, correctors, history, tol)
         problem = pose(model, params, initial, controls)
         times = None if t_eval is None else arguments.vector(t_eval, "t_eval")
-        end = _end_time(problem, t_end, times)
+        end = _end_time(model, problem.parameters, t_end, times)
         step_count = problem.controls.fit_steps(count_steps(end, steps, h))
         try:
             if step_count is None:
@@ -75,6 +75,10 @@ class CompiledModel:
         """The derivatives of the right sides (rows) by the states (columns)."""
         return self._call(self._model.jacobian, t, y, params, np.zeros((len(self._model.states),) * 2))
 
+    def end_time(self, t_end: float | None, params: Mapping[str, float] | None) -> float:
+        """Where a solve with these arguments ends."""
+        return _end_time(self._model, resolve_inputs(self._model, params, None, [])[0], t_end, None)
+
     def _call(self, kernel: Kernel, t: float, y: ArrayLike, params: Any, out: Floats) -> Floats:
         states = arguments.vector(y, "y")
         if len(states) != len(out):
@@ -87,9 +91,9 @@ class CompiledModel:
         return out
 
 
-def _end_time(problem: Problem, t_end: Any, times: Floats | None) -> float:
+def _end_time(model: Definition, parameters: Floats, t_end: Any, times: Floats | None) -> float:
     if t_end is None:
-        t_end = evaluate(problem.model.t_end, problem.parameters)
+        t_end = evaluate(model.t_end, parameters)
     if t_end is None and times is None:
         raise FraccompError("The spec has no t_end. Add one to it, or give one here (--t-end at the command line).")
     end = arguments.positive(times.max() if t_end is None and times is not None else t_end, "t_end")
@@ -109,10 +113,17 @@ def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: F
         series.update(zip(model.outputs, outputs, strict=True))
         _warn_of_undefined(model.outputs, outputs, times)
     series.update(zip(model.controls, np.broadcast_to(controls.T, (len(model.controls), len(times))), strict=True))
-    parameters = dict(zip(model.parameters, problem.parameters.tolist(), strict=False))
-    columns = (*model.states, *model.outputs, *problem.controls.given)
     return Solution(
-        times, states, grid.steps, scheme.method.name, error_estimate, model.name, parameters, columns, series
+        t=times,
+        y=states,
+        steps=grid.steps,
+        method=scheme.method.name,
+        error_estimate=error_estimate,
+        _model_name=model.name,
+        _outputs=model.outputs,
+        _parameters=dict(zip(model.parameters, problem.parameters.tolist(), strict=False)),
+        _columns=(*model.states, *model.outputs, *problem.controls.given),
+        _series=series,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fraccomp.runtime.layout import Floats
 
-_SPACING = 0.3  # in log s; the relative error is about exp(-pi^2 / spacing)
+_SPACING = 0.32  # in log s; the relative error is about exp(-pi^2 / spacing)
 _NEGLIGIBLE_DECAY = 30.0
 _GAUSS_NODES = 8
 _GAUSS_REACH = 4.0  # the largest s x that so many nodes integrate to rounding
@@ -21,7 +21,7 @@ def sum_of_exponentials(order: float, shortest: float, longest: float) -> tuple[
     if order == 1:
         return np.zeros(1), np.ones(1)
     split = _GAUSS_REACH / longest
-    count = math.ceil(math.log(_NEGLIGIBLE_DECAY / shortest / split) / _SPACING)
+    count = math.floor(math.log(_NEGLIGIBLE_DECAY / shortest / split) / _SPACING)
     fast = split * np.exp(_SPACING * np.arange(1, count + 1))
     nodes, shares = _gauss_rule_of_run(order)
     run_weight = split ** (1 - order) / -math.expm1(-_SPACING * (1 - order))

@@ -19,6 +19,8 @@ _GROSS = 0.25
 # A state this much smaller than the largest may be rounding noise, and is not measured against itself.
 _NOISE = 1e-10
 _HUGE = 1e100
+_START_UP = 32  # steps in which a scheme may still be settling after the jump at t = 0
+_OVERFLOW_STEPS = 32  # from a blow-up to the overflow that reveals it, at most
 
 
 class _Finding(NamedTuple):
@@ -46,7 +48,7 @@ class Guards:
         # A local term makes the solution jump with its rates, so its share of a defect counts only if it lasts.
         local = np.array([form.local for form in self._problem.forms])[tracks["rule"]]
         coarseness = largest * (1 - local / tracks["gain"])
-        if grid.steps > 2 * BLOCK:
+        if grid.steps > _START_UP:
             coarseness = np.maximum(coarseness, tracks["defect"] / sizes)
 
         end = (grid.steps, tracks["values"][:, (grid.steps - 1) % BLOCK])
@@ -81,7 +83,7 @@ class Guards:
 
         points = [*self._noted_points(), *((done + 1 + before, values[:, before]) for before in range(lane))]
         everywhere = np.ones(len(tracks), bool)
-        growth = self._first_finding([point for point in points if point[0] > step - 2 * BLOCK], everywhere)
+        growth = self._first_finding([point for point in points if point[0] > step - _OVERFLOW_STEPS], everywhere)
         if growth is not None and growth.instability.trouble != Trouble.GROWTH:
             growth = None
         earlier = [point for point in points if growth is None or point[0] < growth.step]
@@ -131,8 +133,8 @@ class Guards:
                 finding.step,
                 f"The method {self._scheme.method.name} is unstable in {{}} and diverges at every step size: the "
                 f"Jacobian's eigenvalue {shown} times the operator's local weight {form.local:.3g} is past 1 in size. "
-                'Raise the order or lower the rates. As it stands, the model needs an implicit method (method="trapezoid"'
-                "), which this version does not have.",
+                "Raise the order or lower the rates. As it stands, the model needs an implicit method "
+                '(method="trapezoid"), which this version does not have.',
             )
         steps = 2 * grid.steps
         while steps <= MAX_STEPS and classify(self._scheme, form, Grid(grid.t_end, steps), eigenvalue):
@@ -164,7 +166,8 @@ class Guards:
             state,
             step,
             f"The right side is NaN or infinite in {{}}{where}. Look for a division by 0, a root or logarithm of a "
-            f"negative number, or a Piecewise with no branch to take. {remedy}, or guard the term with Max or Piecewise.",
+            f"negative number, or a Piecewise with no branch to take. {remedy}, or guard the term with Max or "
+            "Piecewise.",
         )
 
     def _error(self, state: int, step: int, message: str) -> SolverError:

@@ -6,18 +6,21 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Records = NDArray[np.void]
 
-BLOCK = 16  # steps taken together, one to each lane of a vector
+BLOCK = 8  # steps taken together, one to each lane of a vector
 RECENT = 3  # rates too recent for the exponentials
 MAX_MODES = 96
 MAX_ALARMS = 48
-ORIGIN_TERMS = 40
+ORIGIN_TERMS = 46
 _CACHE_LINE = 64
 
 
 def _record(*fields: tuple) -> np.dtype:
-    """Padded to whole cache lines. Vectors come first, so that no load of one straddles two lines."""
-    padding = -np.dtype(list(fields)).itemsize % _CACHE_LINE
-    return np.dtype([*fields, ("padding", "f8", (padding // 8 or _CACHE_LINE // 8,))], align=True)
+    """Padded to an odd number of cache lines, so that records do not compete for the same cache sets.
+
+    Vectors come first, so that no load of one straddles two lines.
+    """
+    padding = (_CACHE_LINE - np.dtype(list(fields)).itemsize - 1) % (2 * _CACHE_LINE) + 1
+    return np.dtype([*fields, ("padding", "f8", (padding // 8,))], align=True)
 
 
 # One operator's weights on one grid. A method has one or two rows of weights, such as predictor and corrector.
@@ -42,6 +45,7 @@ TRACK = _record(
     ("alarm_values", "f8", (MAX_ALARMS,)),
     ("rates", "f8", (RECENT + BLOCK,)),  # the recent ones from the block before, then this block's
     ("rule", "i8"),
+    ("partner", "i8"),  # another state with the same rule, or this one if none is left
     ("initial", "f8"),
     ("drift", "f8"),  # the initial slope times the step
     ("leak", "f8"),

@@ -90,6 +90,7 @@ def _new_run(problem: Problem, scheme: Scheme, grid: Grid) -> Records:
 def _new_tracks(problem: Problem, grid: Grid) -> Records:
     tracks = new_records(len(problem.initial), TRACK)
     tracks["rule"] = problem.form_of_state
+    tracks["partner"] = _partners(problem.form_of_state)
     tracks["initial"] = tracks["values"][:, -1] = problem.initial
     tracks["size"] = np.abs(problem.initial)
     tracks["drift"] = problem.slopes * grid.h
@@ -97,6 +98,18 @@ def _new_tracks(problem: Problem, grid: Grid) -> Records:
         tracks["rule"]
     ].T
     return tracks
+
+
+def _partners(form_of_state: tuple[int, ...]) -> list[int]:
+    partners = list(range(len(form_of_state)))
+    waiting: dict[int, int] = {}
+    for state, form in enumerate(form_of_state):
+        if form in waiting:
+            partners[state] = waiting.pop(form)
+            partners[partners[state]] = state
+        else:
+            waiting[form] = state
+    return partners
 
 
 def _history_tables(problem: Problem, scheme: Scheme, grid: Grid) -> tuple[np.ndarray, ...]:

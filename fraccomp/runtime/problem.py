@@ -98,8 +98,8 @@ def _initial_values(
     for name, (value, slope), operator in zip(model.states, defaults, model.operator_of_state, strict=True):
         if name in given:
             value = given[name]
-            if (isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1) and len(value) == 2:  # type: ignore
-                value, slope = value  # type: ignore
+            if (isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1) and len(value) == 2:
+                value, slope = value
                 if model.operators[operator][2] <= 1:
                     faults.append(
                         f"'{name}' takes no initial slope: only a Caputo order above 1 does. Give one number."

@@ -1,6 +1,6 @@
-"""Vectors of 16 floats for Numba kernels. LLVM splits them into whatever registers the processor has.
+"""Vectors of 8 floats for Numba kernels. LLVM splits them into whatever registers the processor has.
 
-Where a vector is expected, a number stands for 16 copies of itself. Nothing here checks bounds.
+Where a vector is expected, a number stands for 8 copies of itself. Nothing here checks bounds.
 """
 
 from typing import Any
@@ -46,7 +46,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: An
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """array[offset : offset + 16] of a contiguous array."""
+    """array[offset : offset + 8] of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature.args[0], *arguments), align=8)
@@ -56,7 +56,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """array[offset : offset + 16] = vector."""
+    """array[offset : offset + 8] = vector."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature.args[0], *arguments[:2]), align=8)

@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fraccomp.errors import UnknownNameError, nearest
@@ -25,9 +25,10 @@ class Solution:
     method: str
     error_estimate: float | None
     _model_name: str
+    _outputs: tuple[str, ...]
     _parameters: Mapping[str, float]
     _columns: tuple[str, ...]  # the states, the outputs and the controls that the caller set
-    _series: Mapping[str, Floats] = field(repr=False)
+    _series: Mapping[str, Floats]
 
     def __getitem__(self, name: Any) -> Floats:
         key = name if isinstance(name, str) else str(getattr(name, "name", name))

@@ -81,7 +81,7 @@ def classify(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> Tro
         passes = own_weight ** np.arange(scheme.correctors + 1)
         response = eigenvalue * scale * passes[:-1].sum() * symbols[1] + passes[-1] * response
     characteristic = 1 - response
-    turning = np.angle(characteristic * np.roll(characteristic, 1).conj()).sum()
+    turning = np.angle(characteristic[1:] * characteristic[:-1].conj()).sum()
     return Trouble.STEP if abs(turning) > math.pi else None
 
 
@@ -92,4 +92,7 @@ def _generating_functions(method: Method, order: float, horizon: int) -> tuple[n
     weights = lag_weights(method, order, count)[:-1]
     weights[:, 0] = 0
     lags = np.arange(count)
-    return np.exp(-1 / horizon - 2j * np.pi * lags / count), np.fft.fft(weights * np.exp(-lags / horizon))
+    # The sums vary quickly near z = 1 alone, so the points thin out away from it. The last repeats the first.
+    half = np.union1d(np.geomspace(1, count // 2, 100).astype(int), np.arange(0, count // 2 + 1, count // 256))
+    points = np.concatenate([half, -half[-2::-1]])
+    return np.exp(-1 / horizon - 2j * np.pi * points / count), np.fft.fft(weights * np.exp(-lags / horizon))[:, points]

@@ -1,5 +1,7 @@
 """The mathematics that an equation may hold."""
 
+from collections.abc import Callable
+
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
@@ -15,7 +17,7 @@ _STRUCTURE = (sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, Exp
 _LOGIC = (Relational, BooleanAtom, sp.And, sp.Or, sp.Not, sp.ITE)
 SUPPORTED = (*_STRUCTURE, *FUNCTIONS, *_LOGIC)
 
-_EQUIVALENTS = {
+_EQUIVALENTS: dict[type, Callable[..., sp.Expr]] = {
     sp.sec: lambda x: 1 / sp.cos(x),
     sp.csc: lambda x: 1 / sp.sin(x),
     sp.cot: lambda x: sp.cos(x) / sp.sin(x),

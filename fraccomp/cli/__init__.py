@@ -1,0 +1,66 @@
+"""The command line: argument handling and printing only."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from fraccomp._version import __version__
+from fraccomp.cli.build import build
+from fraccomp.cli.run import run
+from fraccomp.errors import FraccompError, FraccompWarning, SolverError
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_app.command(epilog="Example: fraccomp build specs/sir.py")(build)
+_app.command(epilog="Example: fraccomp run specs/sir.py --set alpha=0.8 -o sir.csv --plot sir.png")(run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fraccomp {__version__}")
+        raise typer.Exit
+
+
+@_app.callback(epilog="Exit status: 0 done; 1 a check or a solve failed; 2 bad input.")
+def _overview(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Compile and solve fractional-order models. A spec is a Python file that defines `model`; it is executed."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FraccompWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            _app(prog_name="fraccomp")
+        except SolverError as error:
+            _fail(str(error), status=1)
+        except FraccompError as error:
+            _fail(str(error), status=2)
+        finally:
+            _flush_output()
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _flush_output() -> None:
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has what it wanted. Python would try again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

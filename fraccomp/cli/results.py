@@ -1,0 +1,95 @@
+"""A solution as a table on the screen, a data file or a figure."""
+
+import csv
+import json
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fraccomp.files import replacing
+from fraccomp.runtime import memory
+from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.solution import Solution
+
+RESULT_FORMAT = 1
+_ROWS_AT_ONCE = 10_000
+_BYTES_PER_JSON_NUMBER = 80
+
+
+def print_summary(solution: Solution) -> None:
+    facts = f"t from 0 to {solution.t[-1]:g}, {solution.method}, {solution.steps:,} steps"
+    if solution.error_estimate is not None:
+        facts += f", estimated relative error {solution.error_estimate:.0e}"
+    table = Table("", box=None, pad_edge=False)
+    for heading in ("start", "end", "min", "max", "t of max"):
+        table.add_column(heading, justify="right")
+    for name in solution:
+        values = solution[name]
+        peak = np.argmax(np.where(np.isnan(values), -np.inf, values))
+        numbers = (values[0], values[-1], np.fmin.reduce(values), values[peak], solution.t[peak])
+        table.add_row(Text(_printable(name)), *(f"{number:.6g}" for number in numbers))
+    print(f"{_printable(solution._model_name)}: {facts}\n")
+    # Wider than any screen, so that no digit is cut to fit one.
+    Console(width=1_000, highlight=False).print(table)
+
+
+def save_data(solution: Solution, stride: int, path: Path) -> None:
+    write = _write_csv if path.suffix.lower() == ".csv" else write_json
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        write(solution, stride, file)
+
+
+def save_figure(solution: Solution, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from fraccomp.runtime.plotting import draw
+
+    figure = draw(Figure(), solution._model_name, solution.t, {name: solution[name] for name in solution})
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+
+
+def write_json(solution: Solution, stride: int, file: TextIO) -> None:
+    names, times = list(solution), solution.t[::stride]
+    memory.require(
+        _BYTES_PER_JSON_NUMBER * (1 + len(names)) * len(times), "Keep fewer times with --points, or use CSV."
+    )
+    states, others = names[: len(solution.y)], names[len(solution.y) :]
+    document = {
+        "format": RESULT_FORMAT,
+        "model": solution._model_name,
+        "method": solution.method,
+        "steps": solution.steps,
+        "error_estimate": solution.error_estimate,
+        "parameters": solution._parameters,
+        "t": times.tolist(),
+        "states": {name: solution[name][::stride].tolist() for name in states},
+        "outputs": {name: _with_nulls(solution[name][::stride]) for name in others if name in solution._outputs},
+        "controls": {name: solution[name][::stride].tolist() for name in others if name not in solution._outputs},
+    }
+    print(json.dumps(document, allow_nan=False), file=file)
+
+
+def _write_csv(solution: Solution, stride: int, file: TextIO) -> None:
+    columns = [solution.t[::stride], *(solution[name][::stride] for name in solution)]
+    writer = csv.writer(file)
+    writer.writerow(["t", *map(_not_a_formula, solution)])
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        writer.writerows(zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True))
+
+
+def _not_a_formula(name: str) -> str:
+    """Spreadsheets run a cell that starts with one of these signs, unless an apostrophe comes first."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _with_nulls(values: Floats) -> list[float | None]:
+    return [value if value - value == 0 else None for value in values.tolist()]
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)

@@ -1,0 +1,98 @@
+"""fraccomp run."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fraccomp.cli import options
+from fraccomp.errors import FraccompError
+
+_MOST_POINTS = 10**7
+_INTERVALS_KEPT_OF_A_CHOSEN_GRID = 1_000
+
+
+def run(
+    spec: options.Spec,
+    settings: options.Settings = None,
+    t_end: options.EndTime = None,
+    steps: options.Steps = None,
+    h: Annotated[float | None, typer.Option("--h", metavar="H", help="The longest step, in place of --steps.")] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="pece or toufik-atangana. Default: the one for the operator.")
+    ] = None,
+    correctors: Annotated[int, typer.Option(metavar="N", help="How often PECE corrects each step.")] = 1,
+    history: Annotated[str, typer.Option(metavar="NAME", help="fast, or direct for the plain quadratic sum.")] = "fast",
+    points: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Keep N evenly spaced times. Default: every step given, or else 1,001."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option("-o", "--out", metavar="PATH", help="Save as .csv or .json.")] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve a spec and print a summary."""
+    from fraccomp import compiler
+    from fraccomp.cli import results
+
+    options.check_suffix(out, "-o", (".csv", ".json"))
+    options.check_suffix(plot, "--plot", (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"))
+    with redirect_stdout(sys.stderr):  # what a spec prints is no result
+        module = compiler.build(spec)
+    params, initial = options.read_settings(settings or (), module)
+    with _announcing_compilation():
+        solution = module.solve(
+            t_end,
+            steps=steps,
+            h=h,
+            params=params,
+            initial=initial,
+            method=method,
+            correctors=correctors,
+            history=history,
+            t_eval=None if points is None else _even_times(points, module._model.end_time(t_end, params)),
+        )
+    chosen_grid = steps is None and h is None and points is None
+    stride = solution.steps // _INTERVALS_KEPT_OF_A_CHOSEN_GRID if chosen_grid else 1
+
+    if out is not None:
+        results.save_data(solution, stride, out)
+        print(f"wrote {out}", file=sys.stderr)
+    if plot is not None:
+        results.save_figure(solution, plot)
+        print(f"wrote {plot}", file=sys.stderr)
+    if as_json:
+        results.write_json(solution, stride, sys.stdout)
+    else:
+        results.print_summary(solution)
+
+
+def _even_times(points: int, t_end: float) -> Any:
+    from fraccomp.runtime.grid import Grid
+
+    if not 2 <= points <= _MOST_POINTS:
+        raise FraccompError(f"--points must be from 2 to {_MOST_POINTS:,}, not {points:,}.")
+    return Grid(t_end, points - 1).times(0, points - 1)
+
+
+@contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    """Tell someone at a terminal why the first run of a model is slow."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        silent = not sys.stderr.isatty()
+
+        def on_start(self, _: object) -> None:
+            if not self.silent:
+                print("Compiling the model's kernels; later runs reuse them.", file=sys.stderr)
+            self.silent = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
