@@ -11,9 +11,9 @@ from fraccomp.runtime import arguments
 from fraccomp.runtime.definition import Definition, Kernel
 from fraccomp.runtime.grid import Grid, check_times, count_steps
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.march import Trajectory, march
+from fraccomp.runtime.march import Trajectory
 from fraccomp.runtime.problem import Problem, evaluate, pose, resolve_inputs
-from fraccomp.runtime.refine import march_to_convergence
+from fraccomp.runtime.refine import march_and_check, march_to_convergence
 from fraccomp.runtime.scheme import Scheme, choose_scheme
 from fraccomp.runtime.solution import Solution
 
@@ -60,7 +60,7 @@ class CompiledModel:
             if step_count is None:
                 trajectory = march_to_convergence(problem, scheme, end, times)
             else:
-                trajectory = march(problem, scheme, Grid(end, step_count), times)
+                trajectory = march_and_check(problem, scheme, Grid(end, step_count), times)
             for doubt in trajectory.doubts:
                 warn(doubt)
             return _solution(problem, scheme, trajectory, times)
@@ -103,9 +103,9 @@ def _end_time(model: Definition, parameters: Floats, t_end: Any, times: Floats |
 
 
 def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
-    model, (grid, states, _, error_estimate) = problem.model, trajectory
+    model, grid, states = problem.model, trajectory.grid, trajectory.values
     times = grid.times(0, grid.steps) if times is None else times
-    controls = problem.controls.at_times(grid, times)
+    controls = problem.controls.at_times(grid.t_end, times)
     series = dict(zip(model.states, states, strict=True))
     if model.tabulate_outputs is not None:
         outputs = np.empty((len(model.outputs), len(times)))
@@ -118,7 +118,7 @@ def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: F
         y=states,
         steps=grid.steps,
         method=scheme.method.name,
-        error_estimate=error_estimate,
+        error_estimate=trajectory.error_estimate,
         _model_name=model.name,
         _outputs=model.outputs,
         _parameters=dict(zip(model.parameters, problem.parameters.tolist(), strict=False)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError
 from fraccomp.runtime import arguments
-from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.grid import Grid, interpolate
 from fraccomp.runtime.layout import Floats
 
 
@@ -48,26 +48,17 @@ class Controls:
 
     def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
         """A row for each step from `first` to `last`, or one row if nothing varies."""
+        return self.at_times(grid.t_end, grid.times(first, last)) if self.vary else self.constants
+
+    def at_times(self, t_end: float, times: Floats) -> Floats:
+        """A row for each time, or one row if nothing varies. Arrays are linear between their points."""
         if not self.vary:
             return self.constants
-        table = self._tabulate_functions(grid.times(first, last))
-        for index, array in self._arrays.items():
-            table[:, index] = array[first : last + 1]
-        return table
-
-    def at_times(self, grid: Grid, times: Floats) -> Floats:
-        """A row for each time, or one row if nothing varies."""
-        if not self.vary:
-            return self.constants
-        table = self._tabulate_functions(times)
-        for index, array in self._arrays.items():
-            table[:, index] = np.interp(times, grid.times(0, grid.steps), array)
-        return table
-
-    def _tabulate_functions(self, times: Floats) -> Floats:
         table = np.repeat(self.constants, len(times), axis=0)
         for index, function in self._functions.items():
             table[:, index] = _tabulate(function, times, self._names[index])
+        for index, array in self._arrays.items():
+            table[:, index] = interpolate(array, Grid(t_end, len(array) - 1).positions(times))
         return table
 
 

@@ -33,6 +33,20 @@ class Grid(NamedTuple):
             times[-1] = self.t_end
         return times
 
+    def positions(self, times: Floats) -> Floats:
+        """The times counted in steps. One within rounding of a step falls on it."""
+        positions = times * self.steps / self.t_end
+        on_grid = np.rint(positions)
+        return np.minimum(np.where(np.abs(positions - on_grid) <= _ROUNDING * on_grid, on_grid, positions), self.steps)
+
+
+def interpolate(values: Floats, positions: Floats) -> Floats:
+    """Linearly, along the last axis."""
+    before, after = np.floor(positions).astype(np.intp), np.ceil(positions).astype(np.intp)
+    result = values[..., before]
+    result += (positions - before) * (values[..., after] - result)
+    return result
+
 
 def count_steps(t_end: float, steps: Any, h: Any) -> int | None:
     """The steps asked for. A step h that does not divide t_end is shortened until it does."""
@@ -60,18 +74,11 @@ class Sampler:
     def __init__(self, grid: Grid, times: Floats, state_count: int) -> None:
         self.values = np.empty((state_count, len(times)))
         self._order = np.argsort(times, kind="stable")
-        positions = times[self._order] * grid.steps / grid.t_end
-        on_grid = np.rint(positions)
-        positions = np.where(np.abs(positions - on_grid) <= _ROUNDING * on_grid, on_grid, positions)
-        self._positions = np.minimum(positions, grid.steps)
+        self._positions = grid.positions(times[self._order])
         self._taken = 0
 
     def take(self, stretch: Floats, first: int, last: int) -> None:
         """`stretch` holds the steps from `first` to `last` as its first columns."""
         wanted = slice(self._taken, int(np.searchsorted(self._positions, last, side="right")))
         self._taken = wanted.stop
-        positions = self._positions[wanted] - first
-        before, after = np.floor(positions).astype(np.intp), np.ceil(positions).astype(np.intp)
-        values = stretch[:, before]
-        values += (positions - before) * (stretch[:, after] - values)
-        self.values[:, self._order[wanted]] = values
+        self.values[:, self._order[wanted]] = interpolate(stretch, self._positions[wanted] - first)

@@ -22,6 +22,8 @@ _HUGE = 1e100
 _START_UP = 32  # steps in which a scheme may still be settling after the jump at t = 0
 _OVERFLOW_STEPS = 32  # from a blow-up to the overflow that reveals it, at most
 
+MORE_STEPS = "Take more steps, or leave out steps and h to have the step chosen."
+
 
 class _Finding(NamedTuple):
     step: int
@@ -45,14 +47,11 @@ class Guards:
         if not self._run["alarms"] and (tracks["total_defect"] / sizes).max() < _GROSS:
             return ()
         largest = tracks["largest_defect"] / sizes
-        # A local term makes the solution jump with its rates, so its share of a defect counts only if it lasts.
-        local = np.array([form.local for form in self._problem.forms])[tracks["rule"]]
-        coarseness = largest * (1 - local / tracks["gain"])
+        coarseness = largest * self._memory_shares()
         if grid.steps > _START_UP:
             coarseness = np.maximum(coarseness, tracks["defect"] / sizes)
 
-        end = (grid.steps, tracks["values"][:, (grid.steps - 1) % BLOCK])
-        at_end = self._first_finding([end], largest > _NOTICEABLE)
+        at_end = self._first_finding([(grid.steps, self.final_values())], largest > _NOTICEABLE)
         first = self._first_finding(self._noted_points(), largest > _NOTICEABLE, skip=Trouble.GROWTH) or at_end
         if first is not None:
             error = self._unstable(first)
@@ -62,11 +61,23 @@ class Guards:
         if coarseness.max() > _GROSS:
             state = int(coarseness.argmax())
             return (
-                f"With {grid.steps:,} steps, a single step's error in {self._names[state]} is about "
-                f"{coarseness[state]:.0%} of its size, so the result may be far off. "
-                "Take more steps, or leave out steps and h to have the step chosen.",
+                f"With h = {grid.h:.3g}, a single step's error in {self._names[state]} is about "
+                f"{coarseness[state]:.0%} of its size, so the result may be far off. {MORE_STEPS}",
             )
         return ()
+
+    def errors_may_add_up(self) -> bool:
+        """Whether the steps' defects, were none of them to fade, would outweigh a state."""
+        shares = self._tracks["total_defect"] / yardsticks(self._tracks["size"])
+        return bool(shares.max() > 1 and (shares * self._memory_shares()).max() > 1)
+
+    def final_values(self) -> Floats:
+        return self._tracks["values"][:, (self._grid.steps - 1) % BLOCK]
+
+    def _memory_shares(self) -> Floats:
+        """A local term makes the solution jump with its rates, so its share of a defect counts only if it lasts."""
+        local = np.array([form.local for form in self._problem.forms])[self._tracks["rule"]]
+        return 1 - local / self._tracks["gain"]
 
     def failure(self, done: int) -> SolverError:
         """The error for a solve that met an infinity or a NaN in the block after step `done`."""
@@ -92,7 +103,7 @@ class Guards:
         if finding := self._first_finding(earlier, excited, skip=Trouble.GROWTH):
             return self._unstable(finding)
         if growth is not None:
-            return self._blow_up(growth.instability.state, growth.step)
+            return self._unstable(growth)
         if np.isinf(values[state, lane]) or np.abs(values[:, :lane]).max(initial=tracks["size"].max()) > _HUGE:
             return self._blow_up(state, step)
         return self._undefined(state, step, values[:, lane])
@@ -124,7 +135,7 @@ class Guards:
     def _unstable(self, finding: _Finding) -> SolverError:
         trouble, state, eigenvalue = finding.instability
         if trouble == Trouble.GROWTH:
-            return self._blow_up(state, finding.step)
+            return self._blow_up(state, max(1, finding.step))
         form, grid = self._problem.forms[self._problem.form_of_state[state]], self._grid
         shown = f"{eigenvalue.real:.3g}" if eigenvalue.imag == 0 else f"{eigenvalue:.3g}"
         if trouble == Trouble.LOCAL_TERM:
@@ -154,8 +165,8 @@ class Guards:
         return self._error(
             state,
             step,
-            "The solution blew up in {}, growing faster than the step can follow. If more steps leave that time "
-            "in place, the model itself blows up there: end the solve before it, or check the equation's signs.",
+            f"The solution blew up in {{}}, with the step h = {self._grid.h:.3g}. Take more steps, in case this one is "
+            "unstable. If the time stays put, the model itself blows up: end the solve before it, or check the signs.",
         )
 
     def _undefined(self, state: int, step: int, values: Floats) -> SolverError:

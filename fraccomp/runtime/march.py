@@ -24,6 +24,7 @@ class Trajectory(NamedTuple):
     grid: Grid
     values: Floats
     doubts: tuple[str, ...]
+    end_in_doubt: Floats | None  # the last values, if the steps' errors may have added up
     error_estimate: float | None = None
 
 
@@ -52,7 +53,8 @@ def march(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) ->
                 sampler.take(out, first, last)
                 out[:, 0] = out[:, last - first]
             progress.reach(last)
-    return Trajectory(grid, out if sampler is None else sampler.values, guards.review())
+    end_in_doubt = guards.final_values() if guards.errors_may_add_up() else None
+    return Trajectory(grid, out if sampler is None else sampler.values, guards.review(), end_in_doubt)
 
 
 def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> None:
