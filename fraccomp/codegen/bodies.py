@@ -1,7 +1,8 @@
 """The bodies of the functions that hold a model's own mathematics."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,6 +12,18 @@ from fraccomp.codegen.subexpressions import hoist_constants, share_subexpression
 from fraccomp.spec.system import System
 
 _NAMES_PER_LINE = 6
+_NODES_PER_PART = 600
+
+
+class Store(NamedTuple):
+    target: str
+    value: sp.Expr
+    remark: str
+
+
+def size(stores: Iterable[Store]) -> int:
+    """In symbols, numbers and operations."""
+    return sum(1 for store in stores for _ in sp.preorder_traversal(store.value))
 
 
 class Bodies:
@@ -31,25 +44,34 @@ class Bodies:
     def constant_count(self) -> int:
         return len(self._constants)
 
-    def assigning(self, targets: Mapping[str, sp.Expr], remarks: Sequence[str] | None = None) -> str:
-        """Code that stores each expression in its target, from the arrays _y, _p and _u."""
-        expressions = hoist_constants(list(targets.values()), self._parameters, self._constants)
-        for index, symbol in enumerate(self._constants.values(), start=len(self._parameters)):
-            self._sources[symbol] = f"_p[{index}]"
-        definitions, reduced = share_subexpressions(expressions)
-        shared = [self.printer.assignment(symbol.name, value) for symbol, value in definitions]
-        stores = [self.printer.assignment(target, value) for target, value in zip(targets, reduced, strict=True)]
-        if remarks:
-            stores = [f"{store}  # {remark}" for store, remark in zip(stores, remarks, strict=True)]
-        return _paragraphs(self._unpacking([*reduced, *(value for _, value in definitions)]), shared, stores)
+    def assigning(self, stores: Sequence[Store]) -> str:
+        """Code that carries out the stores, from the arrays _y, _p and _u."""
+        shared, stores = self._shared(stores, "_shared{}")
+        return _paragraphs(
+            self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
+        )
+
+    def assigning_in_parts(self, stores: Sequence[Store]) -> tuple[list[str], int]:
+        """The same as several short bodies, and the size of the array _shared that they pass values in.
+
+        Numba's compile time grows faster than a function's length.
+        """
+        shared, stores = self._shared(stores, "_shared[{}]")
+        parts: list[list[Store]] = []
+        room = 0
+        for store in (*shared, *stores):
+            if room <= 0:
+                parts.append([])
+                room = _NODES_PER_PART
+            parts[-1].append(store)
+            room -= size([store])
+        bodies = [_paragraphs(self._unpacking(store.value for store in part), self._lines(part)) for part in parts]
+        return bodies, len(shared)
 
     def constants(self) -> str:
         """Code that stores in _p the constants of all the bodies written so far."""
-        stores = [
-            f"{self.printer.assignment(self._sources[symbol], value)}  # {symbol.name}"
-            for value, symbol in self._constants.items()
-        ]
-        return _paragraphs(self._unpacking(self._constants), stores)
+        stores = [Store(self._sources[symbol], value, symbol.name) for value, symbol in self._constants.items()]
+        return _paragraphs(self._unpacking(self._constants), self._lines(stores))
 
     def returning(self, rows: Sequence[tuple[Sequence[sp.Expr | None], str]]) -> str:
         """Code that returns each row of expressions in the parameters as a tuple, or alone if it has one."""
@@ -64,6 +86,20 @@ class Bodies:
         if value is None:
             return "return None"
         return "\n".join([*self._unpacking([value]), f"return {self.printer.doprint(value)}"])
+
+    def _shared(self, stores: Sequence[Store], naming: str) -> tuple[list[Store], list[Store]]:
+        """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
+        values = hoist_constants([store.value for store in stores], self._parameters, self._constants)
+        for index, symbol in enumerate(self._constants.values(), start=len(self._parameters)):
+            self._sources[symbol] = f"_p[{index}]"
+        definitions, values = share_subexpressions(values, naming)
+        shared = [Store(symbol.name, value, "") for symbol, value in definitions]
+        return shared, [store._replace(value=value) for store, value in zip(stores, values, strict=True)]
+
+    def _lines(self, stores: Iterable[Store]) -> list[str]:
+        return [
+            self.printer.assignment(target, value) + (remark and f"  # {remark}") for target, value, remark in stores
+        ]
 
     def _unpacking(self, expressions: Iterable[sp.Expr]) -> list[str]:
         used = set().union(*(expression.free_symbols for expression in expressions))

@@ -12,8 +12,13 @@ _MOST_SYMBOLS_TO_REGROUP = 2_000
 _OURS = {"generated": True}
 
 
-def share_subexpressions(expressions: Sequence[sp.Expr]) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[sp.Expr]]:
-    """Definitions of the subexpressions that occur more than once, and the expressions in terms of them."""
+def share_subexpressions(
+    expressions: Sequence[sp.Expr], naming: str
+) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[sp.Expr]]:
+    """Definitions of the subexpressions that occur more than once, and the expressions in terms of them.
+
+    `naming` is the format of their names, given a number.
+    """
     # A Piecewise goes in as one opaque call, so that nothing is lifted out of a branch that may not be taken.
     piecewises = sp.ordered({node for expression in expressions for node in expression.atoms(sp.Piecewise)})
     masks = {node: sp.Function("_piecewise")(index) for index, node in enumerate(piecewises)}
@@ -32,7 +37,7 @@ def share_subexpressions(expressions: Sequence[sp.Expr]) -> tuple[list[tuple[sp.
         if _reads_better_in_place(value):
             final[candidate] = value
         else:
-            final[candidate] = sp.Symbol(f"_shared{len(definitions)}", **_OURS)
+            final[candidate] = sp.Symbol(naming.format(len(definitions)), **_OURS)
             definitions.append((final[candidate], value))
     return definitions, [expression.xreplace(final) for expression in reduced]
 

@@ -28,9 +28,9 @@ class Definition:
     control_bounds: Callable[[Floats], tuple[tuple[float, float], ...]]
     orders: Callable[[Floats], tuple[float, ...]]
     integral_forms: Callable[[Floats], tuple[tuple[float, float, float, float], ...]]
-
     constant_count: int
-    constants: Kernel | None
+    constants: Callable[[Floats], None] | None
+
     rhs: Kernel
     jacobian: Kernel
     tabulate_outputs: Kernel | None

@@ -57,7 +57,7 @@ def resolve_inputs(model: Definition, params: Any, controls: Any, faults: list[s
 
     parameters = np.array([*evaluate(model.parameter_values, value_of), *[0.0] * model.constant_count], np.float64)
     if model.constants is not None:
-        model.constants(parameters)
+        evaluate(model.constants, parameters)
     for name in model.nonnegative if parameters.size and parameters.min() < 0 else ():
         if parameters[model.parameters.index(name)] < 0:
             warn(
