@@ -9,6 +9,7 @@ import sympy as sp
 from fraccomp.codegen.names import identifiers
 from fraccomp.codegen.printer import Printer
 from fraccomp.codegen.subexpressions import hoist_constants, share_subexpressions
+from fraccomp.spec.functions import rewrite_supported
 from fraccomp.spec.system import System
 
 _NAMES_PER_LINE = 6
@@ -89,7 +90,9 @@ class Bodies:
 
     def _shared(self, stores: Sequence[Store], naming: str) -> tuple[list[Store], list[Store]]:
         """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
-        values = hoist_constants([store.value for store in stores], self._parameters, self._constants)
+        values = hoist_constants(
+            [rewrite_supported(store.value) for store in stores], self._parameters, self._constants
+        )
         for index, symbol in enumerate(self._constants.values(), start=len(self._parameters)):
             self._sources[symbol] = f"_p[{index}]"
         definitions, values = share_subexpressions(values, naming)

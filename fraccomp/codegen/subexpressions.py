@@ -8,8 +8,8 @@ from sympy.simplify.cse_main import opt_cse, tree_cse
 # Finding sums and products that share only some of their arguments takes quadratic time.
 _MOST_EXPRESSIONS_TO_REGROUP = 200
 _MOST_SYMBOLS_TO_REGROUP = 2_000
-# Makes a symbol differ from any of the modeller's that has the same name.
-_OURS = {"generated": True}
+# The first makes a symbol differ from any of the modeller's by that name; the second keeps re() and im() out.
+_OURS = {"generated": True, "real": True}
 
 
 def share_subexpressions(
@@ -21,13 +21,16 @@ def share_subexpressions(
     """
     # A Piecewise goes in as one opaque call, so that nothing is lifted out of a branch that may not be taken.
     piecewises = sp.ordered({node for expression in expressions for node in expression.atoms(sp.Piecewise)})
-    masks = {node: sp.Function("_piecewise")(index) for index, node in enumerate(piecewises)}
+    masks = {node: sp.Function("_piecewise", real=True)(index) for index, node in enumerate(piecewises)}
     masked = [expression.xreplace(masks) for expression in expressions] if masks else list(expressions)
 
     small = len(masked) <= _MOST_EXPRESSIONS_TO_REGROUP
     small = small and sum(len(expression.free_symbols) for expression in masked) <= _MOST_SYMBOLS_TO_REGROUP
     candidates, reduced = tree_cse(
-        masked, sp.numbered_symbols("_candidate", cls=sp.Dummy), opt_cse(masked) if small else None, order="none"
+        masked,
+        sp.numbered_symbols("_candidate", cls=sp.Dummy, real=True),
+        opt_cse(masked) if small else None,
+        order="none",
     )
 
     definitions: list[tuple[sp.Symbol, sp.Expr]] = []
@@ -44,9 +47,10 @@ def share_subexpressions(
 
 def _reads_better_in_place(value: sp.Expr) -> bool:
     """True for one addition or multiplication, give or take a sign. LLVM shares those by itself."""
+    if not (value.is_Add or value.is_Mul):
+        return False
     operands = [argument for argument in value.args if argument is not sp.S.NegativeOne]
-    plain = all(operand.is_Atom or (-operand).is_Atom for operand in operands[:3])
-    return bool(value.is_Add or value.is_Mul) and len(operands) <= 2 and plain
+    return len(operands) <= 2 and all(operand.is_Atom or (-operand).is_Atom for operand in operands)
 
 
 def hoist_constants(

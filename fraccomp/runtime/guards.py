@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccomp.errors import SolverError
-from fraccomp.runtime.grid import MAX_STEPS, Grid
+from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import BLOCK, RECENT, Floats, Records
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.stability import Instability, Trouble, classify, instabilities
+from fraccomp.runtime.stability import Instability, Trouble, instabilities, sound_steps
 
 # Defects, as shares of the state's largest magnitude.
 _NOTICEABLE = 1e-5
@@ -147,12 +147,10 @@ class Guards:
                 "Raise the order or lower the rates. As it stands, the model needs an implicit method "
                 '(method="trapezoid"), which this version does not have.',
             )
-        steps = 2 * grid.steps
-        while steps <= MAX_STEPS and classify(self._scheme, form, Grid(grid.t_end, steps), eigenvalue):
-            steps *= 2
+        steps = sound_steps(self._scheme, form, grid, eigenvalue)
         remedy = (
-            f"Take at least {2 * steps:,} steps (h = {grid.t_end / steps / 2:.3g})."
-            if 2 * steps <= MAX_STEPS
+            f"Take at least {steps:,} steps (h = {grid.t_end / steps:.3g})."
+            if steps is not None
             else "The model is too stiff for an explicit method: shorten t_end, raise the order or lower the rates."
         )
         return self._error(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.grid import MAX_STEPS, Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.methods import Method, lag_weights
 from fraccomp.runtime.problem import Problem
@@ -21,6 +21,8 @@ _SAMPLES_PER_STEP = 32
 # Below both of these, the memory's and the local term's share of gain times eigenvalue, no scheme is unstable.
 _HARMLESS_MEMORY = 0.02
 _HARMLESS_LOCAL = 0.8
+# Below this share, a stable step also follows the mode fairly well.
+_RESOLVED_MEMORY = 0.3
 
 
 class Trouble(Enum):
@@ -56,12 +58,21 @@ def instabilities(problem: Problem, scheme: Scheme, grid: Grid, jacobian: Floats
         eigenvalue = complex(values[mode]) / float(gains[state])
         if abs(values[mode]) < harmless or eigenvalue.imag < 0:
             continue
-        if trouble := classify(scheme, forms[state], grid, eigenvalue):
+        if trouble := _classify(scheme, forms[state], grid, eigenvalue):
             found.append(Instability(trouble, state, eigenvalue))
     return found
 
 
-def classify(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> Trouble | None:
+def sound_steps(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> int | None:
+    """A number of steps that suits the eigenvalue, or None if that is past the limit."""
+    while (grid := Grid(grid.t_end, 2 * grid.steps)).steps <= MAX_STEPS:
+        resolved = (form.gain(grid.h) - form.local) * abs(eigenvalue) <= _RESOLVED_MEMORY
+        if resolved and _classify(scheme, form, grid, eigenvalue) is None:
+            return grid.steps
+    return None
+
+
+def _classify(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> Trouble | None:
     """What goes wrong, if anything, when the scheme solves D y = eigenvalue y."""
     if form.local * abs(eigenvalue) >= 1:
         return Trouble.LOCAL_TERM

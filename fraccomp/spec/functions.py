@@ -32,6 +32,7 @@ _EQUIVALENTS: dict[type, Callable[..., sp.Expr]] = {
     sp.re: lambda x: x,
     sp.im: lambda x: sp.S.Zero,
     sp.conjugate: lambda x: x,
+    sp.arg: lambda x: sp.Piecewise((sp.pi, x < 0), (0, True)),
 }
 
 

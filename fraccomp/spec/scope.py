@@ -127,7 +127,9 @@ class Scope:
                 f"{_star_import_hint(str(node))} For the constant, write math.{str(node).lower()}."
             )
         if node is sp.zoo or (node.is_Number and not math.isfinite(node)):
-            return f"{_capital(place)} holds {sp.N(node, 3)}, which is no finite float. Look for a division by zero."
+            return (
+                f"{_capital(place)} holds {sp.N(node, 3)!s:.40}, which is no finite float. Look for a division by zero."
+            )
         if isinstance(node, AppliedUndef):
             return (
                 f"{node} in {place} has no definition. States and controls can be taken at t only, with no delay; "

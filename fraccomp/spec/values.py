@@ -38,7 +38,9 @@ def value_faults(system: System) -> list[str]:
         if value.free_symbols:
             continue
         if not (value.is_real and math.isfinite(value)):
-            faults.append(f"{place} comes to {sp.N(value, 6)}, which is not a finite real number. Check its inputs.")
+            faults.append(
+                f"{place} comes to {sp.N(value, 6)!s:.40}, which is not a finite real number. Check its inputs."
+            )
         elif not low < float(value) <= high:
             allowed = "positive" if high == math.inf else f"in ({low:g}, {high:g}]"
             faults.append(f"{place} is {float(value):g}, but must be {allowed}.")

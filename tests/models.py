@@ -1,0 +1,46 @@
+"""Small models that several test files share. Orders and rates are parameters, so each compiles once."""
+
+from functools import cache
+from pathlib import Path
+
+import sympy as sp
+
+from fraccomp import AtanganaBaleanu, Caputo, CaputoFabrizio, Model, OptimalControl, Proportional, build
+
+ROOT = Path(__file__).resolve().parent.parent
+METHODS = ("pece", "toufik-atangana")
+t, x, y, z, u, a, b, c, k, w = sp.symbols("t x y z u a b c k w")
+
+
+@cache
+def linear(operator=None):
+    """D y = k y + u + w t^2 from 1: by default Caputo's relaxation of order 1/2."""
+    control = OptimalControl({u: (None, None)})
+    return build(
+        Model({y: k * y + u + w * t**2}, operator or Caputo(a), {a: 0.5, k: -1, w: 0}, {y: 1}, 1, control=control)
+    )
+
+
+@cache
+def coupled():
+    """A forced nonlinear system with a Caputo order for each state."""
+    equations = {x: -x + sp.cos(w * t) * y, y: sp.sin(z) - y / 2, z: sp.sin(w * t) - x * z / 4}
+    operators = {x: Caputo(a), y: Caputo(b), z: Caputo(c)}
+    return build(Model(equations, operators, {a: 0.5, b: 0.8, c: 1.5, w: 3}, {x: (1, -0.5), y: (0, 1), z: (2, 0)}, 1))
+
+
+@cache
+def every_operator():
+    s, v = sp.symbols("s v")
+    equations = {x: -x / 2 + sp.cos(w * t), y: x * z / 8 - y / 4, z: -z / 2 + s / 4, s: sp.sin(y) * a, v: x - v}
+    operators = {x: AtanganaBaleanu(a), y: CaputoFabrizio(b), z: Caputo(c), s: Proportional((1 + a) / 2)}
+    return build(Model(equations, operators, {a: 0.5, b: 0.8, c: 0.7, w: 3}, {x: 1, y: 0, z: (2, 0), s: 1, v: 0}, 1))
+
+
+def spec_text(right_side="-y", extra=""):
+    return (
+        "import sympy as sp\n"
+        "from fraccomp import Caputo, Model\n"
+        "y, a = sp.symbols('y a')\n"
+        f"model = Model({{y: {right_side}}}, Caputo(a), {{a: 0.5}}, {{y: 1}}, 1, {extra})\n"
+    )
