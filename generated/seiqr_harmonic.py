@@ -20,7 +20,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4", "u5")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="02597647cf1a92fd")
+_kernel = _kernel_compiler(FORMAT, fingerprint="178e488a36a55177")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -194,17 +194,19 @@ def _recall(tracks, rules, done, rows):
 
 @_kernel(inline=True)
 def _recall_pair(one, other, rule, done, rows, paired):
-    """Two states with the same rule share each load of its weights."""
+    """Two states with the same rule share each load of its weights.
+
+    Each keeps two sums going, to fill the processor: its two rows, or else the even and the odd modes of its one.
+    """
     one_first = one_second = other_first = other_second = _simd.fill(0.0)
-    for k in range(rule.mode_count + _RECENT):
-        first, second = _simd.load(rule.read, 2 * k * _BLOCK), _simd.load(rule.read, (2 * k + 1) * _BLOCK)
+    for at in range(0, rows * (rule.mode_count + _RECENT), 2):
+        first, second = _simd.load(rule.read, at * _BLOCK), _simd.load(rule.read, (at + 1) * _BLOCK)
+        k, next_k = (at // 2, at // 2) if rows == 2 else (at, at + 1)
         one_first = _simd.fma(first, one.modes[k], one_first)
-        if rows == 2:
-            one_second = _simd.fma(second, one.modes[k], one_second)
+        one_second = _simd.fma(second, one.modes[next_k], one_second)
         if paired:
             other_first = _simd.fma(first, other.modes[k], other_first)
-        if paired and rows == 2:
-            other_second = _simd.fma(second, other.modes[k], other_second)
+            other_second = _simd.fma(second, other.modes[next_k], other_second)
     _start_sums(one, rule, done, rows, one_first, one_second)
     if paired:
         _start_sums(other, rule, done, rows, other_first, other_second)
@@ -214,8 +216,11 @@ def _recall_pair(one, other, rule, done, rows, paired):
 def _start_sums(track, rule, done, rows, first, second):
     start = _simd.fma(_simd.count_from(done + 1.0), track.drift, track.initial)
     origin = _simd.fma(_simd.load(rule.origin, 0), track.first_rate, start)
-    _simd.store(track.sums, 0, _simd.add(first, start if rows == 2 else origin))
-    _simd.store(track.sums, _BLOCK, _simd.add(second, origin))
+    if rows == 2:
+        _simd.store(track.sums, 0, _simd.add(first, start))
+        _simd.store(track.sums, _BLOCK, _simd.add(second, origin))
+    else:
+        _simd.store(track.sums, 0, _simd.add(_simd.add(first, second), origin))
 
 
 @_kernel()

@@ -84,7 +84,7 @@ def test_exponentials_match_the_kernel_on_the_longest_grid(order):
     rates, weights = sum_of_exponentials(order, 2, longest)
     x = np.geomspace(2, longest, 2_000)
     np.testing.assert_allclose(np.exp(-np.outer(x, rates)) @ weights, x ** (order - 1) / gamma(order), rtol=2e-12)
-    assert 1 + len(rates) + RECENT <= MAX_MODES
+    assert 1 + len(rates) + RECENT < MAX_MODES
 
 
 @pytest.mark.parametrize("order", [0.1, 0.8, 1.7])

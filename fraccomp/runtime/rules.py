@@ -56,7 +56,7 @@ def fast_rule(method: Method, form: Form, h: float, steps: int) -> Records:
     rule["order"], rule["mode_count"] = form.order, count
     rule["near"].reshape(BLOCK, 2, BLOCK)[:, :rows] = exact[:, _LAG_WITHIN_BLOCK].transpose(1, 0, 2)
     recent = exact[:, _LANES + np.arange(RECENT, 0, -1)[:, None]].transpose(1, 0, 2)
-    rule["read"].reshape(MAX_MODES, 2, BLOCK)[: count + RECENT, :rows] = np.concatenate([read, recent])
+    rule["read"].reshape(-1, rows, BLOCK)[: count + RECENT] = np.concatenate([read, recent])
     padded = np.zeros((MAX_MODES, BLOCK + 1))
     padded[:count] = feed
     rule["feed"] = padded.reshape(-1, BLOCK, BLOCK + 1).transpose(0, 2, 1).ravel()

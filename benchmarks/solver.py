@@ -1,0 +1,47 @@
+"""Whole, warm solves of SIDARTHE at order 0.8, beside a memoryless solve, a direct sum and pycaputo."""
+
+import argparse
+from functools import partial
+
+import numpy as np
+
+from benchmarks import baselines
+from benchmarks.timing import least_seconds, machine
+from generated import sidarthe
+
+ORDER = 0.8
+
+
+def solve(steps: int, method: str = "pece") -> np.ndarray:
+    return sidarthe.solve(baselines.T_END, steps=steps, params={"q": ORDER}, method=method).y[:, -1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="leave out pycaputo, which takes a minute")
+    quick = parser.parse_args().quick
+    rivals = {"direct sum": (baselines.direct_pece, 100_000)}
+    if not quick:
+        rivals["pycaputo"] = (baselines.pycaputo_pece, 10_000)
+    for rival, _ in rivals.values():
+        np.testing.assert_allclose(rival(1_000, ORDER), solve(1_000), rtol=1e-8)
+
+    print(machine(), "\n\nns per step, and in brackets as a multiple of the first column")
+    for steps in (1_000, 10_000, 100_000, 1_000_000):
+        calls = {
+            "Heun": partial(baselines.heun, steps),
+            "PECE": partial(solve, steps),
+            "Toufik-Atangana": partial(solve, steps, "toufik-atangana"),
+        }
+        seconds = least_seconds(calls, rounds=20)
+        slow = {name: partial(rival, steps, ORDER) for name, (rival, most) in rivals.items() if steps <= most}
+        seconds |= least_seconds(slow, rounds=1)
+        cells = [f"{name} {s / steps * 1e9:,.0f} ({s / seconds['Heun']:,.1f})" for name, s in seconds.items()]
+        gains = [f"{seconds[name] / seconds['PECE']:,.0f} times as fast as {name}" for name in slow]
+        print(f"{steps:>9,} steps", *cells, sep="   ")
+        if gains:
+            print(" " * 17, "PECE is", ", ".join(gains))
+
+
+if __name__ == "__main__":
+    main()
