@@ -20,7 +20,7 @@ def examples():
                 yield from (pytest.param(["-m", *shlex.split(command)], id=page.stem) for command in commands)
 
 
-@pytest.mark.parametrize("arguments", examples())
+@pytest.mark.parametrize("arguments", list(examples()))
 def test_example(python, tmp_path, arguments):
     for folder in ("specs", "generated"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
