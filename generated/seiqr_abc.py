@@ -19,7 +19,7 @@ PARAMETERS = ("lambda", "mu", "k", "r", "alpha", "d1", "d2", "q1", "q", "beta1",
 CONTROLS = ()
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="540cf028d2bab750")
+_kernel = _kernel_compiler(FORMAT, fingerprint="8566e7f464caf8ad")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -285,6 +285,10 @@ def _deliver(run, tracks, done, count, out):
         track.total_defect += count * track.defect
         poison += 0.0 * size + 0.0 * track.defect
         per_size = 1 / (track.size + 1e-300)
+        # An error made while a state is far below its peak grows with it, if it comes back.
+        if 0.0 < size < 1e-2 * track.size:
+            track.dip_error += (count * track.defect + 1e-16 * track.size) / size
+        track.regrown_error = max(track.regrown_error, track.dip_error * size * per_size)
         level = max(level, track.defect * per_size)
         change_level = max(change_level, _simd.largest(_simd.load(track.changes, 0), count) * per_size)
     if poison != 0.0:

@@ -20,7 +20,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4", "u5")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="178e488a36a55177")
+_kernel = _kernel_compiler(FORMAT, fingerprint="6b7ab944cbd2d8a9")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -307,6 +307,10 @@ def _deliver(run, tracks, done, count, out):
         track.total_defect += count * track.defect
         poison += 0.0 * size + 0.0 * track.defect
         per_size = 1 / (track.size + 1e-300)
+        # An error made while a state is far below its peak grows with it, if it comes back.
+        if 0.0 < size < 1e-2 * track.size:
+            track.dip_error += (count * track.defect + 1e-16 * track.size) / size
+        track.regrown_error = max(track.regrown_error, track.dip_error * size * per_size)
         level = max(level, track.defect * per_size)
         change_level = max(change_level, _simd.largest(_simd.load(track.changes, 0), count) * per_size)
     if poison != 0.0:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from models import METHODS, a, b, linear, t, x, y
+from models import METHODS, a, b, linear, t, x, y, z
 from reference import relaxation
 
 from fraccomp import AtanganaBaleanu, Caputo, CaputoFabrizio, FraccompWarning, Model, Proportional, build
@@ -55,7 +55,7 @@ def test_methods_show_their_declared_order(method, correctors, order):
 def test_a_local_term_makes_methods_first_order(method, order):
     exact = relaxation(order, 1.0, rate=-order / (2 - order)) / (2 - order)
     measured = observed_order(linear(AtanganaBaleanu(a, 1)), exact, params={"a": order}, method=method)
-    assert measured == pytest.approx(1, abs=0.06)
+    assert measured == pytest.approx(DECLARED[method].convergence_order(order, local=1 - order), abs=0.06)
 
 
 @pytest.mark.parametrize("order", [0.05, 0.3, 0.5, 0.9, 1.0])
@@ -67,6 +67,18 @@ def test_the_chosen_step_meets_its_error_estimate(order):
 
 def test_the_chosen_step_is_stable():
     assert linear().solve(params={"a": 0.3, "k": -5})["y"][-1] == pytest.approx(0.13708087, abs=1e-6)
+
+
+def test_the_chosen_step_sees_an_input_whose_period_divides_round_grids():
+    solution = linear().solve(2_000, params={"a": 1}, controls={"u": lambda t: np.cos(2 * np.pi * t)}, t_eval=[2_000])
+    assert solution["y"][-1] == pytest.approx(1 / (1 + 4 * np.pi**2), abs=1e-5)
+
+
+def test_a_state_that_is_rounding_noise_does_not_hold_up_the_chosen_step():
+    module = build(Model({x: -x / 3, y: -y / 3, z: 7 * x - y}, Caputo(0.9), initial={x: 0.1, y: 0.7, z: 0}, t_end=5))
+    solution = module.solve()
+    assert solution.steps < 100_000
+    assert 0 < np.abs(solution["z"]).max() < 1e-14
 
 
 def test_a_solution_that_does_not_settle_says_so():
@@ -132,9 +144,10 @@ def test_the_proportional_derivative():
 
 def test_unequal_orders_warn_that_the_total_is_lost():
     S, I, R = sp.symbols("S I R")
-    equations = {S: -0.3 * S * I, I: I * (0.1 * S + 0.2 * S - 0.1), R: 0.1 * I, x: -x}
+    equations = {S: -0.3 * S * I, I: I * (0.1 * S + 0.2 * S - 0.1), R: 0.1 * I, x: 0.3 * S * I}
     operators = {S: Caputo(a), I: Caputo(b), R: Caputo(0.9), x: Caputo(0.5)}
     module = build(Model(equations, operators, {a: 0.7, b: 0.8}, {S: 0.9, I: 0.1, R: 0, x: 1}, 50))
     with pytest.warns(FraccompWarning, match="total of S, I, R is no longer conserved"):
         assert abs(module.solve(steps=1_000).y[:3, -1].sum() - 1) > 0.01
+    # The counter x keeps an order of its own, which breaks no total that was meant.
     np.testing.assert_allclose(module.solve(steps=1_000, params={"a": 0.9, "b": 0.9}).y[:3].sum(axis=0), 1, atol=1e-13)

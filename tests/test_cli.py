@@ -106,9 +106,23 @@ def test_a_failed_solve_exits_with_1_and_keeps_the_old_result(cli, tmp_path):
     assert (status, "unstable in the state 'I'" in err, (tmp_path / "out.csv").read_text()) == (1, True, "old")
 
 
+def test_the_ringing_after_a_jump_is_no_minimum(cli, tmp_path):
+    text = spec_text("-1.5 * y").replace("Caputo(a)", "AtanganaBaleanu(a, 1)").replace("Caputo", "AtanganaBaleanu")
+    (tmp_path / "jump.py").write_text(text)
+    _, _, end, least, *_ = cli("run", "jump.py")[1].splitlines()[-1].split()
+    assert least == end
+
+
+def test_a_spec_that_changes_folder_does_not_move_the_output(cli, tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "roams.py").write_text("import os\nos.chdir('sub')\n" + spec_text())
+    cli("build", "roams.py")
+    assert (tmp_path / "generated/roams.py").exists()
+
+
 def test_a_doubt_is_one_plain_line(cli):
     status, _, err = cli("run", SIR, "--steps", 1, "--t-end", 5, "--set", "beta=0", "--set", "gamma=0.3")
-    assert (status, err.startswith("warning: With h = 5"), err.count("\n")) == (0, True, 1)
+    assert (status, err.startswith("warning: The step h = 5"), err.count("\n")) == (0, True, 1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -12,6 +12,7 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from models import METHODS, a, b, k, linear, t, w, x, y
+from scipy.integrate import solve_ivp
 
 from fraccomp import AtanganaBaleanu, Caputo, FraccompError, FraccompWarning, Model, SolverError, build
 
@@ -80,7 +81,7 @@ def test_a_blow_up_is_caught_before_it_overflows():
 
 
 def test_a_false_equilibrium_of_a_coarse_step_is_doubted():
-    with pytest.warns(FraccompWarning, match="may be far off"):
+    with pytest.warns(FraccompWarning, match="halving it changes the state 'y'"):
         quadratic().solve(100, steps=60, params={"a": 1, "k": 1, "b": -1}, initial={"x": 0, "y": 0.1})
 
 
@@ -98,6 +99,63 @@ def test_a_short_stiff_pulse_is_found():
 def test_a_slow_instability_over_many_periods_is_doubted():
     with pytest.warns(FraccompWarning, match="halving it changes"):
         rotation().solve(1_000, steps=5_000)
+
+
+def test_a_slow_instability_at_order_two_is_doubted():
+    with pytest.warns(FraccompWarning, match="halving it changes"):
+        linear().solve(2_000, h=0.2, params={"a": 2}, initial={"y": (1, 0)}, method="toufik-atangana")
+
+
+def test_a_long_damped_solve_above_order_one_is_left_in_peace():
+    solution = linear().solve(5_000, h=0.25, params={"a": 1.9}, initial={"y": (1, 0)})
+    np.testing.assert_allclose(solution["y"][:400], reference.relaxation(1.9, solution.t[:400]), atol=0.02)
+
+
+def test_a_huge_bystander_hides_nothing():
+    with pytest.raises(SolverError, match="unstable in the state 'y'"):
+        quadratic().solve(1, h=0.01, params={"a": 0.3, "k": -5, "b": 0}, initial={"x": 6e23})
+
+
+def test_a_second_wave_out_of_a_deep_trough_is_doubted_and_the_remedy_works():
+    contact = sp.Piecewise((0.5, t < 10), (0, t < 150), (0.5, True))
+    module = build(Model({x: -contact * x * y, y: contact * x * y - y / 5}, initial={x: 0.999, y: 0.001}, t_end=300))
+    with pytest.warns(FraccompWarning, match='halving it changes.*method="toufik-atangana"'):
+        module.solve(h=0.1)
+    solution = module.solve(h=0.01, method="toufik-atangana")
+    in_logs = solve_ivp(
+        lambda t, v: module.rhs(t, np.exp(v)) / np.exp(v), (0, 300), np.log([0.999, 0.001]), max_step=0.1, rtol=1e-9
+    )
+    assert solution.t[solution["y"].argmax()] == pytest.approx(in_logs.t[in_logs.y[1].argmax()], abs=0.2)
+
+
+def test_small_later_waves_count_too():
+    births = 1 / (70 * 365)
+    equations = {x: births * (1 - x) - x * y / 2, y: x * y / 2 - (0.1 + births) * y}
+    with pytest.warns(FraccompWarning, match="halving it changes the state 'y'"):
+        build(Model(equations, initial={x: 0.999, y: 0.001}, t_end=60 * 365)).solve(h=0.1)
+
+
+def test_gross_errors_in_the_first_steps_are_doubted():
+    with pytest.warns(FraccompWarning, match="halving it changes"):
+        linear().solve(1_800, steps=1_000, params={"a": 1.3}, initial={"y": (1, 0)})
+
+
+@pytest.mark.parametrize("start", [30, 45])
+@pytest.mark.parametrize("steps", [None, 100_000])
+def test_a_return_from_rounding_error_is_doubted(start, steps):
+    module = build(Model({x: x * (1 - y), y: y * (x - 1)}, initial={x: 1, y: 1}, t_end=200))
+    with pytest.warns(FraccompWarning, match="rounding error|halving it changes|has not settled"):
+        module.solve(steps=steps, initial={"x": start})
+
+
+def test_a_state_that_decays_into_rounding_error_is_left_in_peace():
+    assert abs(linear().solve(100, steps=10_000, params={"a": 1}, method="toufik-atangana")["y"][-1]) < 1e-13
+
+
+def test_a_state_that_breaks_its_assumption_is_doubted():
+    positive = sp.Symbol("y", positive=True)
+    with pytest.warns(FraccompWarning, match="y is negative"):
+        build(Model({positive: -sp.Abs(positive) - 1}, initial={positive: 1}, t_end=3)).solve()
 
 
 def test_a_model_too_stiff_for_any_step_says_so():

@@ -140,6 +140,7 @@ def test_misspelt_names_are_listed_together():
         ({"steps": 2.5}, "whole number"),
         ({"h": -1}, "h must be positive"),
         ({"t_end": 0}, "t_end must be positive"),
+        ({"t_end": 1e200}, "Rescale time"),
         ({"t_end": math.inf}, "finite"),
         ({"method": "euler"}, "one of 'pece', 'toufik-atangana'"),
         ({"method": "trapezoid"}, "no trapezoid rule"),
@@ -194,4 +195,5 @@ def test_a_plot_of_many_steps_keeps_the_peak():
     assert [panel.get_title() for panel in figure.axes] == ["I", "incidence"]
     times, values = figure.axes[0].lines[0].get_data()
     assert (len(times) < 30_000, times[-1], values.max()) == (True, 160, solution["I"].max())
-    pyplot.close(figure)
+    assert [panel.get_title() for panel in solution.plot(sp.Symbol("S")).axes] == ["S"]
+    pyplot.close("all")

@@ -93,6 +93,15 @@ def test_models_past_the_limits_are_refused():
         Model(dict.fromkeys(states[:500], sp.Add(*states[:500])))
 
 
+def test_nesting_works_up_to_its_limit():
+    nested = y
+    for _ in range(29):
+        nested = sp.sin(nested) + y
+    assert fraccomp.build(model(equations={y: nested})).jacobian(0, [0]) == [[30]]
+    with pytest.raises(FraccompError, match="nested more than 60 deep"):
+        model(equations={y: sp.sin(nested) + y})
+
+
 def test_states_may_be_functions_of_time_or_indexed():
     time, v = sp.Symbol("t", positive=True), sp.IndexedBase("v")
     equations = {f(time): -f(time) * v[1] * t, v[1]: f(time) ** 2}

@@ -44,23 +44,21 @@ def main() -> None:
         warnings.simplefilter("default", FraccompWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
-            _app(prog_name="fraccomp")
+            try:
+                _app(prog_name="fraccomp")
+            finally:
+                sys.stdout.flush()
         except SolverError as error:
             _fail(str(error), status=1)
         except FraccompError as error:
             _fail(str(error), status=2)
-        finally:
-            _flush_output()
+        except OSError as error:
+            # Python would try to flush again at exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):  # a reader that has all it wants is no fault
+                _fail(f"Cannot read or write {error.filename or 'standard output'}: {error.strerror}.", status=2)
 
 
 def _fail(message: str, status: int) -> NoReturn:
     print(f"error: {message}", file=sys.stderr)
     sys.exit(status)
-
-
-def _flush_output() -> None:
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has what it wanted. Python would try again at exit, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

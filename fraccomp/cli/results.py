@@ -37,10 +37,10 @@ def print_summary(solution: Solution) -> None:
     Console(width=1_000, highlight=False).print(table)
 
 
-def save_data(solution: Solution, stride: int, path: Path) -> None:
+def save_data(solution: Solution, path: Path) -> None:
     write = _write_csv if path.suffix.lower() == ".csv" else write_json
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        write(solution, stride, file)
+        write(solution, file)
 
 
 def save_figure(solution: Solution, path: Path) -> None:
@@ -53,8 +53,8 @@ def save_figure(solution: Solution, path: Path) -> None:
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 
-def write_json(solution: Solution, stride: int, file: TextIO) -> None:
-    names, times = list(solution), solution.t[::stride]
+def write_json(solution: Solution, file: TextIO) -> None:
+    names, times = list(solution), solution.t
     memory.require(
         _BYTES_PER_JSON_NUMBER * (1 + len(names)) * len(times), "Keep fewer times with --points, or use CSV."
     )
@@ -67,15 +67,15 @@ def write_json(solution: Solution, stride: int, file: TextIO) -> None:
         "error_estimate": solution.error_estimate,
         "parameters": solution._parameters,
         "t": times.tolist(),
-        "states": {name: solution[name][::stride].tolist() for name in states},
-        "outputs": {name: _with_nulls(solution[name][::stride]) for name in others if name in solution._outputs},
-        "controls": {name: solution[name][::stride].tolist() for name in others if name not in solution._outputs},
+        "states": {name: solution[name].tolist() for name in states},
+        "outputs": {name: _with_nulls(solution[name]) for name in others if name in solution._outputs},
+        "controls": {name: solution[name].tolist() for name in others if name not in solution._outputs},
     }
     print(json.dumps(document, allow_nan=False), file=file)
 
 
-def _write_csv(solution: Solution, stride: int, file: TextIO) -> None:
-    columns = [solution.t[::stride], *(solution[name][::stride] for name in solution)]
+def _write_csv(solution: Solution, file: TextIO) -> None:
+    columns = [solution.t, *(solution[name] for name in solution)]
     writer = csv.writer(file)
     writer.writerow(["t", *map(_not_a_formula, solution)])
     for start in range(0, len(columns[0]), _ROWS_AT_ONCE):

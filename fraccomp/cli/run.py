@@ -56,18 +56,20 @@ def run(
             t_eval=None if points is None else _even_times(points, module._model.end_time(t_end, params)),
         )
     chosen_grid = steps is None and h is None and points is None
-    stride = solution.steps // _INTERVALS_KEPT_OF_A_CHOSEN_GRID if chosen_grid else 1
+    kept = solution._every(solution.steps // _INTERVALS_KEPT_OF_A_CHOSEN_GRID) if chosen_grid else solution
+    # The whole grid finds peaks better, unless the ringing after a jump would pass for one.
+    shown = kept if solution._jumps else solution
 
     if out is not None:
-        results.save_data(solution, stride, out)
+        results.save_data(kept, out)
         print(f"wrote {out}", file=sys.stderr)
     if plot is not None:
-        results.save_figure(solution, plot)
+        results.save_figure(shown, plot)
         print(f"wrote {plot}", file=sys.stderr)
     if as_json:
-        results.write_json(solution, stride, sys.stdout)
+        results.write_json(kept, sys.stdout)
     else:
-        results.print_summary(solution)
+        results.print_summary(shown)
 
 
 def _even_times(points: int, t_end: float) -> Any:

@@ -51,6 +51,7 @@ def _description(derivation: Derivation) -> dict[str, object]:
     index_of = {state: index for index, state in enumerate(system.states)}
     # A total can only be broken by unequal operators.
     totals = derivation._conserved_totals if len(operators) > 1 else []
+    totals = [total for total in totals if len(total) > 1 and min(total.values()) > 0]
     methods = {operator._default_method for operator in operators}
     name = system.name or "model"
     return {
@@ -70,8 +71,10 @@ def _description(derivation: Derivation) -> dict[str, object]:
         "default_method": literal("toufik-atangana" if "toufik-atangana" in methods else "pece"),
         "single_operator": len(operators) == 1,
         "has_leak": any(operator._integral_form().leak != 0 for operator in operators),
-        "totals": tuple_of(tuple_of(str(index_of[state]) for state in total) for total in totals if len(total) > 1),
-        "nonnegative": tuple_of(literal(symbol.name) for symbol in system.parameters if symbol.is_nonnegative),
+        "totals": tuple_of(tuple_of(str(index_of[state]) for state in total) for total in totals),
+        "nonnegative": tuple_of(
+            literal(symbol.name) for symbol in (*system.parameters, *system.states) if symbol.is_nonnegative
+        ),
     }
 
 

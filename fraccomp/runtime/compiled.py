@@ -12,10 +12,13 @@ from fraccomp.runtime.definition import Definition, Kernel
 from fraccomp.runtime.grid import Grid, check_times, count_steps
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.march import Trajectory
-from fraccomp.runtime.problem import Problem, evaluate, pose, resolve_inputs
+from fraccomp.runtime.problem import Problem, evaluate, pose, resolve_inputs, warn_of_negatives
 from fraccomp.runtime.refine import march_and_check, march_to_convergence
 from fraccomp.runtime.scheme import Scheme, choose_scheme
 from fraccomp.runtime.solution import Solution
+
+_OVERSHOOT = 1e-3  # how far below 0 a step may carry a state, as a share of its peak
+_TIME_RANGE = (1e-100, 1e100)
 
 
 class CompiledModel:
@@ -97,6 +100,8 @@ def _end_time(model: Definition, parameters: Floats, t_end: Any, times: Floats |
     if t_end is None and times is None:
         raise FraccompError("The spec has no t_end. Add one to it, or give one here (--t-end at the command line).")
     end = arguments.positive(times.max() if t_end is None and times is not None else t_end, "t_end")
+    if not _TIME_RANGE[0] <= end <= _TIME_RANGE[1]:
+        raise FraccompError(f"t_end is {end:g}, but must be from {_TIME_RANGE[0]} to {_TIME_RANGE[1]}. Rescale time.")
     if times is not None:
         check_times(times, end)
     return end
@@ -107,6 +112,8 @@ def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: F
     times = grid.times(0, grid.steps) if times is None else times
     controls = problem.controls.at_times(grid.t_end, times)
     series = dict(zip(model.states, states, strict=True))
+    declared = (name for name in model.nonnegative if name in series)
+    warn_of_negatives(model, [name for name in declared if series[name].min() < -_OVERSHOOT * abs(series[name].max())])
     if model.tabulate_outputs is not None:
         outputs = np.empty((len(model.outputs), len(times)))
         model.tabulate_outputs(times, states, problem.parameters, controls, outputs)
@@ -120,6 +127,7 @@ def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: F
         method=scheme.method.name,
         error_estimate=trajectory.error_estimate,
         _model_name=model.name,
+        _jumps=problem.jumps,
         _outputs=model.outputs,
         _parameters=dict(zip(model.parameters, problem.parameters.tolist(), strict=False)),
         _columns=(*model.states, *model.outputs, *problem.controls.given),

@@ -19,7 +19,7 @@ class Definition:
     operators: tuple[tuple[str, str, float], ...]  # title, name of the order, highest order
     operator_of_state: tuple[int, ...]
     totals: tuple[tuple[int, ...], ...]  # states whose weighted sum is conserved if their operators agree
-    nonnegative: tuple[str, ...]  # parameters that SymPy was told are not negative
+    nonnegative: tuple[str, ...]  # parameters and states that SymPy was told are not negative
     default_method: str
 
     parameter_values: Callable[[Callable[[str, float], float]], tuple[float, ...]]

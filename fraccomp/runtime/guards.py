@@ -1,7 +1,6 @@
 """From what a kernel noted on its way to an error or a warning that names the state, the time and the remedy."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,28 +10,20 @@ from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import BLOCK, RECENT, Floats, Records
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.stability import Instability, Trouble, instabilities, sound_steps
+from fraccomp.runtime.stability import Instability, Trouble, instabilities, linearise, sound_steps
 
 # Defects, as shares of the state's largest magnitude.
 _NOTICEABLE = 1e-5
 _GROSS = 0.25
-# A state this much smaller than the largest may be rounding noise, and is not measured against itself.
-_NOISE = 1e-10
 _HUGE = 1e100
-_START_UP = 32  # steps in which a scheme may still be settling after the jump at t = 0
+_TINY = 1e-300
+_REGROWTH = 10  # e-foldings over the solve that could lift a state out of rounding error
 _OVERFLOW_STEPS = 32  # from a blow-up to the overflow that reveals it, at most
-
-MORE_STEPS = "Take more steps, or leave out steps and h to have the step chosen."
 
 
 class _Finding(NamedTuple):
     step: int
     instability: Instability
-
-
-def yardsticks(sizes: Floats) -> Floats:
-    """What each state's errors are measured against."""
-    return sizes + (_NOISE * sizes.max() + 1e-300)
 
 
 class Guards:
@@ -43,41 +34,53 @@ class Guards:
     def review(self) -> tuple[str, ...]:
         """After a solve that stayed finite: raise if it is wrong, and return the doubts if it may be."""
         tracks, grid = self._tracks, self._grid
-        sizes = yardsticks(tracks["size"])
+        end, sizes = tracks["values"][:, (grid.steps - 1) % BLOCK], tracks["size"] + _TINY
+        doubts = self._lost_digits(end)
         if not self._run["alarms"] and (tracks["total_defect"] / sizes).max() < _GROSS:
-            return ()
+            return doubts
         largest = tracks["largest_defect"] / sizes
-        coarseness = largest * self._memory_shares()
-        if grid.steps > _START_UP:
-            coarseness = np.maximum(coarseness, tracks["defect"] / sizes)
-
-        at_end = self._first_finding([(grid.steps, self.final_values())], largest > _NOTICEABLE)
+        at_end = self._first_finding([(grid.steps, end)], largest > _NOTICEABLE)
         first = self._first_finding(self._noted_points(), largest > _NOTICEABLE, skip=Trouble.GROWTH) or at_end
-        if first is not None:
-            error = self._unstable(first)
-            if at_end is not None or coarseness[first.instability.state] > _GROSS:
-                raise error
-            return (f"{error} The solve recovered, but may be wrong from that time on.",)
-        if coarseness.max() > _GROSS:
-            state = int(coarseness.argmax())
-            return (
-                f"With h = {grid.h:.3g}, a single step's error in {self._names[state]} is about "
-                f"{coarseness[state]:.0%} of its size, so the result may be far off. {MORE_STEPS}",
-            )
-        return ()
+        if first is None:
+            return doubts
+        error = self._unstable(first)
+        if at_end is not None or (largest * self._memory_shares())[first.instability.state] > _GROSS:
+            raise error
+        return (*doubts, f"{error} The solve recovered, but may be wrong from that time on.")
 
-    def errors_may_add_up(self) -> bool:
-        """Whether the steps' defects, were none of them to fade, would outweigh a state."""
-        shares = self._tracks["total_defect"] / yardsticks(self._tracks["size"])
-        return bool(shares.max() > 1 and (shares * self._memory_shares()).max() > 1)
-
-    def final_values(self) -> Floats:
-        return self._tracks["values"][:, (self._grid.steps - 1) % BLOCK]
+    def may_be_far_off(self) -> bool:
+        """Whether the defects leave room for a gross error. It takes a second solve to tell."""
+        tracks = self._tracks
+        # Above order 1, the weight of an old error grows with its age.
+        ageing = self._grid.steps ** max(0.0, (max(form.order for form in self._problem.forms) - 1) / 2)
+        sizes = tracks["size"] + _TINY
+        totals = ageing * tracks["total_defect"] / sizes
+        if tracks["regrown_error"].max() > _GROSS:
+            return True
+        if totals.max() <= _GROSS:
+            return False
+        largest = np.maximum(tracks["largest_defect"] * self._memory_shares(), tracks["defect"]) / sizes
+        return bool((totals * self._memory_shares()).max() > 1 or largest.max() > _GROSS)
 
     def _memory_shares(self) -> Floats:
         """A local term makes the solution jump with its rates, so its share of a defect counts only if it lasts."""
         local = np.array([form.local for form in self._problem.forms])[self._tracks["rule"]]
         return 1 - local / self._tracks["gain"]
+
+    def _lost_digits(self, end: Floats) -> tuple[str, ...]:
+        """A state that has sunk into rounding error can stick there at every step size, when it should grow again."""
+        # The shorter the steps, the larger a state can be and still see each of its increments rounded away.
+        lost = np.flatnonzero(np.abs(end) < max(1e-13, 1e-17 * self._grid.steps) * self._tracks["size"])
+        if not lost.size:
+            return ()
+        values, vectors = np.linalg.eig(linearise(self._problem, self._grid, self._grid.steps, end)[np.ix_(lost, lost)])
+        if values.real.max() * self._grid.t_end < _REGROWTH:
+            return ()
+        name = self._names[lost[np.abs(vectors[:, values.real.argmax()]).argmax()]]
+        return (
+            f"By t = {self._grid.t_end:g} the state '{name}' has fallen to the rounding error of its peak, where the "
+            "model would have it grow again. Any such return is lost. Write the equation for its logarithm instead.",
+        )
 
     def failure(self, done: int) -> SolverError:
         """The error for a solve that met an infinity or a NaN in the block after step `done`."""
@@ -117,20 +120,11 @@ class Guards:
         self, points: Iterable[tuple[int, Floats]], suspects: np.ndarray, skip: Trouble | None = None
     ) -> _Finding | None:
         for step, values in points:
-            for instability in instabilities(self._problem, self._scheme, self._grid, self._jacobian(step, values)):
+            jacobian = linearise(self._problem, self._grid, step, values)
+            for instability in instabilities(self._problem, self._scheme, self._grid, jacobian):
                 if instability.trouble != skip and suspects[instability.state]:
                     return _Finding(step, instability)
         return None
-
-    def _jacobian(self, step: int, values: Floats) -> Floats:
-        """Interpreted, since it is needed too seldom to repay compiling. Entries that do not exist count as 0."""
-        problem = self._problem
-        function = getattr(problem.model.jacobian, "py_func", problem.model.jacobian)
-        controls = problem.controls.on_steps(self._grid, step, step)[0]
-        matrix = np.zeros((len(values), len(values)))
-        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # math.gamma raises at a pole
-            function(np.float64(self._grid.time(step)), values, problem.parameters, controls, matrix)
-        return np.where(np.isfinite(matrix), matrix, 0.0) - np.diag(self._tracks["leak"])
 
     def _unstable(self, finding: _Finding) -> SolverError:
         trouble, state, eigenvalue = finding.instability
@@ -170,7 +164,11 @@ class Guards:
     def _undefined(self, state: int, step: int, values: Floats) -> SolverError:
         known = [f"{name} = {value:.6g}" for name, value in zip(self._names, values, strict=True) if np.isfinite(value)]
         where = f", where {', '.join(known)}" if 0 < len(known) <= 10 else ""
-        remedy = "Change the initial values" if step == 0 else "Take more steps in case one overshot"
+        remedy = (
+            "It must be finite at t = 0 too: check the initial values"
+            if step == 0
+            else "Take more steps in case one overshot"
+        )
         return self._error(
             state,
             step,

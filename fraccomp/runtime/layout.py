@@ -57,6 +57,8 @@ TRACK = _record(
     ("defect", "f8"),  # gain times the largest change of rate in the last block
     ("largest_defect", "f8"),
     ("total_defect", "f8"),
+    ("dip_error", "f8"),  # the sum of the relative errors made far below the largest magnitude
+    ("regrown_error", "f8"),  # the most that this has come to, as a share of the largest magnitude
 )
 
 RUN = _record(

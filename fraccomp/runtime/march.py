@@ -24,7 +24,7 @@ class Trajectory(NamedTuple):
     grid: Grid
     values: Floats
     doubts: tuple[str, ...]
-    end_in_doubt: Floats | None  # the last values, if the steps' errors may have added up
+    may_be_far_off: bool
     error_estimate: float | None = None
 
 
@@ -53,8 +53,7 @@ def march(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) ->
                 sampler.take(out, first, last)
                 out[:, 0] = out[:, last - first]
             progress.reach(last)
-    end_in_doubt = guards.final_values() if guards.errors_may_add_up() else None
-    return Trajectory(grid, out if sampler is None else sampler.values, guards.review(), end_in_doubt)
+    return Trajectory(grid, out if sampler is None else sampler.values, guards.review(), guards.may_be_far_off())
 
 
 def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> None:

@@ -27,8 +27,11 @@ class Method:
     name: str
     rows: tuple[tuple[Piece, ...], ...]  # the explicit rule, then the corrector if there is one
     origin_shift: int  # in the last row at step n, the rate at t = 0 weighs ramp(n - origin_shift) less than usual
-    # By kernel order and number of correctors, for smooth rates. A local term makes any method first order.
-    convergence_order: Callable[[float, int], float]
+    smooth_order: Callable[[float, int], float]
+
+    def convergence_order(self, kernel_order: float, correctors: int = 1, local: float = 0.0) -> float:
+        """The declared order, for smooth rates. A local term is taken from the step before, which is first order."""
+        return 1 if local else self.smooth_order(kernel_order, correctors)
 
     @property
     def corrects(self) -> bool:
@@ -39,13 +42,13 @@ PECE = Method(
     "pece",
     rows=((Piece(1, 1, 0),), (Piece(1, 1, -1), Piece(0, 0, 1))),
     origin_shift=0,
-    convergence_order=lambda order, correctors: min(2, 1 + correctors * order),
+    smooth_order=lambda order, correctors: min(2, 1 + correctors * order),
 )
 TOUFIK_ATANGANA = Method(
     "toufik-atangana",
     rows=((Piece(1, 1, 1), Piece(2, 0, -1)),),
     origin_shift=1,
-    convergence_order=lambda order, correctors: 2,
+    smooth_order=lambda order, correctors: 2,
 )
 METHODS = {method.name: method for method in (PECE, TOUFIK_ATANGANA)}
 

@@ -1,7 +1,7 @@
 """A model with the numbers of one call: the spec's values, less those that the caller overrides."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -26,6 +26,11 @@ class Problem:
     slopes: Floats
     forms: tuple[Form, ...]  # distinct
     form_of_state: tuple[int, ...]
+
+    @property
+    def jumps(self) -> bool:
+        """Whether a local term can make the solution jump at t = 0."""
+        return any(form.local for form in self.forms)
 
 
 def pose(model: Definition, params: Any, initial: Any, controls: Any) -> Problem:
@@ -58,14 +63,19 @@ def resolve_inputs(model: Definition, params: Any, controls: Any, faults: list[s
     parameters = np.array([*evaluate(model.parameter_values, value_of), *[0.0] * model.constant_count], np.float64)
     if model.constants is not None:
         evaluate(model.constants, parameters)
-    for name in model.nonnegative if parameters.size and parameters.min() < 0 else ():
-        if parameters[model.parameters.index(name)] < 0:
+    if model.nonnegative and parameters.min(initial=0) < 0:
+        warn_of_negatives(model, (name for name, value in zip(model.parameters, parameters, strict=False) if value < 0))
+    bounds = evaluate(model.control_bounds, parameters)
+    return parameters, Controls(model.controls, bounds, given | given_controls)
+
+
+def warn_of_negatives(model: Definition, names: Iterable[str]) -> None:
+    for name in names:
+        if name in model.nonnegative:
             warn(
                 f"{name} is negative, but the spec declares that it is not, and SymPy may have simplified the "
                 "equations on that ground. Remove the assumption from its symbol."
             )
-    bounds = evaluate(model.control_bounds, parameters)
-    return parameters, Controls(model.controls, bounds, given | given_controls)
 
 
 def evaluate(function: Callable[[Any], _Result], argument: Any) -> _Result:
@@ -118,8 +128,11 @@ def _initial_values(
 
 
 def _warn_of_broken_total(model: Definition, form_of_state: tuple[int, ...]) -> None:
-    for total in model.totals:
-        if len({form_of_state[state] for state in total}) > 1:
+    broken = [total for total in model.totals if len({form_of_state[state] for state in total}) > 1]
+    kept = {state for total in model.totals if total not in broken for state in total} if broken else set()
+    for total in sorted(broken, key=len, reverse=True):
+        # One state added to a total that holds is a counter, such as that of all cases so far.
+        if len(set(total) - kept) > 1:
             names = ", ".join(model.states[state] for state in total[:12]) + ", ..." * (len(total) > 12)
             warn(
                 f"The total of {names} is no longer conserved: their right sides cancel, but their orders or "

@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fraccomp.errors import UnknownNameError, nearest
@@ -25,6 +25,7 @@ class Solution:
     method: str
     error_estimate: float | None
     _model_name: str
+    _jumps: bool  # at t = 0, so that the first steps ring
     _outputs: tuple[str, ...]
     _parameters: Mapping[str, float]
     _columns: tuple[str, ...]  # the states, the outputs and the controls that the caller set
@@ -57,6 +58,12 @@ class Solution:
 
         from fraccomp.runtime.plotting import draw
 
-        chosen = [names] if isinstance(names, str) else list(self if names is None else names)
+        chosen: Any = self if names is None else names
+        if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+            chosen = [chosen]
         series = {str(name): self[name] for name in chosen}
         return draw(pyplot.figure(), self._model_name, self.t, series)
+
+    def _every(self, stride: int) -> "Solution":
+        series = {name: values[::stride] for name, values in self._series.items()}
+        return replace(self, t=self.t[::stride], y=self.y[:, ::stride], _series=series)

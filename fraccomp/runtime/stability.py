@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from contextlib import suppress
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -35,6 +36,17 @@ class Instability(NamedTuple):
     trouble: Trouble
     state: int  # the one that takes most part in the mode
     eigenvalue: complex
+
+
+def linearise(problem: Problem, grid: Grid, step: int, values: Floats) -> Floats:
+    """The Jacobian of the rates, with 0 for entries that do not exist. It is too seldom needed to repay compiling."""
+    function = getattr(problem.model.jacobian, "py_func", problem.model.jacobian)
+    controls = problem.controls.on_steps(grid, step, step)[0]
+    matrix = np.zeros((len(values), len(values)))
+    with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # math.gamma raises at a pole
+        function(np.float64(grid.time(step)), values, problem.parameters, controls, matrix)
+    leaks = [problem.forms[index].leak for index in problem.form_of_state]
+    return np.where(np.isfinite(matrix), matrix, 0.0) - np.diag(leaks)
 
 
 def instabilities(problem: Problem, scheme: Scheme, grid: Grid, jacobian: Floats) -> list[Instability]:

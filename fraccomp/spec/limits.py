@@ -10,6 +10,7 @@ from fraccomp.errors import FraccompError
 MAX_STATES = 1_000
 MAX_PARAMETERS = 20_000
 MAX_NODES = 100_000
+MAX_DEPTH = 60  # SymPy recurses, and Python limits that
 
 
 def check_size(states: int, parameters: int, expressions: Iterable[object]) -> None:
@@ -18,8 +19,14 @@ def check_size(states: int, parameters: int, expressions: Iterable[object]) -> N
         raise FraccompError(f"The model has {states:,} states; the limit is {MAX_STATES:,}. {remedy}")
     if parameters > MAX_PARAMETERS:
         raise FraccompError(f"The model has {parameters:,} parameters; the limit is {MAX_PARAMETERS:,}. {remedy}")
-    nodes = chain.from_iterable(sp.preorder_traversal(each) for each in expressions if isinstance(each, sp.Basic))
-    if next(islice(nodes, MAX_NODES, None), None) is not None:
-        raise FraccompError(
-            f"The equations hold more than {MAX_NODES:,} symbols, numbers and operations, which is the limit. {remedy}"
-        )
+    level = [each for each in expressions if isinstance(each, sp.Basic)]
+    nodes = 0
+    for _ in range(MAX_DEPTH):
+        nodes += len(level)
+        if nodes > MAX_NODES:
+            raise FraccompError(
+                f"The equations hold more than {MAX_NODES:,} symbols, numbers and operations, the limit. {remedy}"
+            )
+        level = list(islice(chain.from_iterable(node.args for node in level), MAX_NODES + 1))
+    if level:
+        raise FraccompError(f"An expression is nested more than {MAX_DEPTH} deep, the limit. Write it flatter.")

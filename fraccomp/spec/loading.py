@@ -5,7 +5,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import replace
 from importlib.util import decode_source
 from pathlib import Path
@@ -27,7 +27,7 @@ def load_spec(path: Path) -> System:
     try:
         # Compiled from the text each time: a .pyc would hide an edit made within the same second.
         code = compile(source, str(path), "exec")
-        with _as_script(module, path.resolve().parent):
+        with _as_script(module, path.resolve().parent), chdir("."):  # a spec that moves must not move the output
             exec(code, vars(module))
     except (Exception, SystemExit) as error:
         raise FraccompError(_describe(error, path, source)) from error

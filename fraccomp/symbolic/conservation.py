@@ -17,18 +17,18 @@ def conserved_totals(system: System) -> list[Total]:
     """A reduced basis of the totals, as state to weight, whose terms cancel while the controls are off."""
     controls_off = dict.fromkeys(system.controls, sp.S.Zero)
     rows: dict[sp.Expr, dict[int, object]] = defaultdict(dict)
-    for column, side in enumerate(system.equations.values()):
-        for term, coefficient in _terms(side.xreplace(controls_off)).items():
+    # With the states that nothing depends on first, each of them falls in one total alone, as a person would put it.
+    drivers = set().union(*(side.free_symbols for side in system.equations.values()))
+    states = sorted(system.states, key=lambda state: state in drivers)
+    for column, state in enumerate(states):
+        for term, coefficient in _terms(system.equations[state].xreplace(controls_off)).items():
             # Read as the short fraction meant, so that 0.1 + 0.2 cancels 0.3.
             if weight := Fraction(f"{coefficient:.13g}"):
                 rows[term][column] = sp.QQ(weight.numerator, weight.denominator)
-    states = system.states
     matrix = DomainMatrix(dict(enumerate(rows.values())), (len(rows), len(states)), sp.QQ)
     basis, _ = matrix.nullspace().rref()
-    return [
-        {states[column]: sp.QQ.to_sympy(weight) for column, weight in sorted(row.items())}
-        for _, row in sorted(basis.to_dod().items())
-    ]
+    totals = [{states[column]: weight for column, weight in row.items()} for _, row in sorted(basis.to_dod().items())]
+    return [{state: sp.QQ.to_sympy(total[state]) for state in system.states if state in total} for total in totals]
 
 
 def _terms(expression: sp.Expr) -> dict[sp.Expr, float]:

@@ -15,7 +15,7 @@ PARAMETERS = ("a", "k")
 CONTROLS = ("u",)
 OUTPUTS = ("sum",)
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="21658f21d1d87a4a")
+_kernel = _kernel_compiler(FORMAT, fingerprint="629def2ecc26ce8d")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -287,6 +287,10 @@ def _deliver(run, tracks, done, count, out):
         track.total_defect += count * track.defect
         poison += 0.0 * size + 0.0 * track.defect
         per_size = 1 / (track.size + 1e-300)
+        # An error made while a state is far below its peak grows with it, if it comes back.
+        if 0.0 < size < 1e-2 * track.size:
+            track.dip_error += (count * track.defect + 1e-16 * track.size) / size
+        track.regrown_error = max(track.regrown_error, track.dip_error * size * per_size)
         level = max(level, track.defect * per_size)
         change_level = max(change_level, _simd.largest(_simd.load(track.changes, 0), count) * per_size)
     if poison != 0.0:
