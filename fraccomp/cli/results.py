@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from pathlib import Path
 from typing import TextIO
 
@@ -88,7 +89,7 @@ def _not_a_formula(name: str) -> str:
 
 
 def _with_nulls(values: Floats) -> list[float | None]:
-    return [value if value - value == 0 else None for value in values.tolist()]
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _printable(text: str) -> str:

@@ -52,6 +52,11 @@ def choice(value: Any, what: str, valid: Collection[str]) -> str:
     return value
 
 
+def name_of(key: Any) -> str:
+    """Callers may use a SymPy symbol for its name."""
+    return key if isinstance(key, str) else str(getattr(key, "name", key))
+
+
 def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> dict[str, Any]:
     """The entries of `params`, `initial` or `controls` whose names belong there. The others become faults."""
     if given is None:
@@ -66,7 +71,7 @@ def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> 
     known = frozenset(valid)
     entries = {}
     for key, value in given.items():
-        name = key if isinstance(key, str) else str(getattr(key, "name", key))
+        name = name_of(key)
         if name in known:
             entries[name] = value
             continue

@@ -1,5 +1,6 @@
 """Controls as inputs of a solve: constants, arrays on the grid, or functions of time."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -69,7 +70,7 @@ def _tabulate(function: Callable[[Any], Any], times: Floats, name: str) -> Float
         except Exception as error:
             message = f"The function for the control {name} failed at t = {time:g}: {type(error).__name__}: {error}"
             raise FraccompError(message) from error
-        if isinstance(value, float) and value - value == 0:
+        if isinstance(value, float) and math.isfinite(value):
             return value
         return arguments.number(value, f"The control {name} at t = {time:g}")
 

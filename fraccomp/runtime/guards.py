@@ -51,20 +51,21 @@ class Guards:
     def may_be_far_off(self) -> bool:
         """Whether the defects leave room for a gross error. It takes a second solve to tell."""
         tracks = self._tracks
+        if tracks["regrown_error"].max() > _GROSS:
+            return True
         # Above order 1, the weight of an old error grows with its age.
         ageing = self._grid.steps ** max(0.0, (max(form.order for form in self._problem.forms) - 1) / 2)
         sizes = tracks["size"] + _TINY
         totals = ageing * tracks["total_defect"] / sizes
-        if tracks["regrown_error"].max() > _GROSS:
-            return True
         if totals.max() <= _GROSS:
             return False
-        largest = np.maximum(tracks["largest_defect"] * self._memory_shares(), tracks["defect"]) / sizes
-        return bool((totals * self._memory_shares()).max() > 1 or largest.max() > _GROSS)
+        shares = self._memory_shares()
+        largest = np.maximum(tracks["largest_defect"] * shares, tracks["defect"]) / sizes
+        return bool((totals * shares).max() > 1 or largest.max() > _GROSS)
 
     def _memory_shares(self) -> Floats:
         """A local term makes the solution jump with its rates, so its share of a defect counts only if it lasts."""
-        local = np.array([form.local for form in self._problem.forms])[self._tracks["rule"]]
+        local = np.array([form.local for form in self._problem.state_forms])
         return 1 - local / self._tracks["gain"]
 
     def _lost_digits(self, end: Floats) -> tuple[str, ...]:
@@ -130,7 +131,7 @@ class Guards:
         trouble, state, eigenvalue = finding.instability
         if trouble == Trouble.GROWTH:
             return self._blow_up(state, max(1, finding.step))
-        form, grid = self._problem.forms[self._problem.form_of_state[state]], self._grid
+        form, grid = self._problem.state_forms[state], self._grid
         shown = f"{eigenvalue.real:.3g}" if eigenvalue.imag == 0 else f"{eigenvalue:.3g}"
         if trouble == Trouble.LOCAL_TERM:
             return self._error(

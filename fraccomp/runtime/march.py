@@ -95,9 +95,8 @@ def _new_tracks(problem: Problem, grid: Grid) -> Records:
     tracks["initial"] = tracks["values"][:, -1] = problem.initial
     tracks["size"] = np.abs(problem.initial)
     tracks["drift"] = problem.slopes * grid.h
-    tracks["leak"], tracks["gain"] = np.array([(form.leak, form.gain(grid.h)) for form in problem.forms])[
-        tracks["rule"]
-    ].T
+    tracks["leak"] = [form.leak for form in problem.state_forms]
+    tracks["gain"] = [form.gain(grid.h) for form in problem.state_forms]
     return tracks
 
 

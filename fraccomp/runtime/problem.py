@@ -28,6 +28,10 @@ class Problem:
     form_of_state: tuple[int, ...]
 
     @property
+    def state_forms(self) -> list[Form]:
+        return [self.forms[index] for index in self.form_of_state]
+
+    @property
     def jumps(self) -> bool:
         """Whether a local term can make the solution jump at t = 0."""
         return any(form.local for form in self.forms)

@@ -42,9 +42,8 @@ def march_and_check(problem: Problem, scheme: Scheme, grid: Grid, times: Floats 
     first = min(_FIRST_FEW, grid.steps) if problem.jumps else 1
     spread = np.rint(np.linspace(first, grid.steps, _CHECKPOINTS))
     compared = np.union1d(spread, [0, *range(first, min(_FIRST_FEW, grid.steps))]) * grid.h
-    trials = scheme._replace(history="fast")
     try:
-        coarse, fine = (march(problem, trials, Grid(grid.t_end, n * grid.steps), compared).values for n in (1, 2))
+        coarse, fine = (_trial(problem, scheme, Grid(grid.t_end, n * grid.steps), compared) for n in (1, 2))
     except SolverError as error:
         return result._replace(doubts=(f"The result is doubtful, since a solve with half the step fails. {error}",))
     shares = np.abs(fine - coarse) / _local_sizes(fine, _noise(problem, grid, fine, fine[:, -1]))
@@ -67,15 +66,11 @@ def march_to_convergence(problem: Problem, scheme: Scheme, t_end: float, times: 
         most_steps = min(most_steps, _MOST_DIRECT_STEPS)
     checkpoints = Grid(t_end, _CHECKPOINTS).times(1, _CHECKPOINTS)
     compared = np.concatenate([checkpoints, [t_end, 0], () if times is None else times])
-
-    def trial(steps: int) -> Floats:
-        return march(problem, scheme._replace(history="fast"), Grid(t_end, steps), compared).values
-
     grid, coarse = Grid(t_end, _FIRST_STEPS), None
     while True:
         last_chance = 2 * grid.steps > most_steps
         try:
-            fine = trial(grid.steps)
+            fine = _trial(problem, scheme, grid, compared)
         except SolverError:
             if last_chance:
                 raise
@@ -85,7 +80,8 @@ def march_to_convergence(problem: Problem, scheme: Scheme, t_end: float, times: 
             if error <= _GOAL or (last_chance and error < np.inf):
                 # Nested grids can all meet a periodic input at one phase. This one shares no inner point with them.
                 try:
-                    error = max(error, _difference(problem, grid, fine, trial(grid.steps // 2 + 1)))
+                    staggered = _trial(problem, scheme, Grid(t_end, grid.steps // 2 + 1), compared)
+                    error = max(error, _difference(problem, grid, fine, staggered))
                 except SolverError:
                     error = np.inf
             if error <= _GOAL or last_chance:
@@ -104,6 +100,11 @@ def march_to_convergence(problem: Problem, scheme: Scheme, t_end: float, times: 
     return result._replace(doubts=doubts, error_estimate=None if error == np.inf else error)
 
 
+def _trial(problem: Problem, scheme: Scheme, grid: Grid, times: Floats) -> Floats:
+    """A solve that serves only for comparison, and so always takes the fast sum."""
+    return march(problem, scheme._replace(history="fast"), grid, times).values
+
+
 def _difference(problem: Problem, grid: Grid, fine: Floats, coarse: Floats) -> float:
     """As a share of each state's size. The columns are the checkpoints, the end, and other times that all count."""
     sizes = np.abs(fine).max(axis=1) + _noise(problem, grid, fine, fine[:, _CHECKPOINTS])
@@ -118,7 +119,7 @@ def _excuse_worst(shares: Floats) -> None:
 
 def _noise(problem: Problem, grid: Grid, values: Floats, end: Floats) -> Floats:
     """For each state, the size below which it may be nothing but rounding in the terms that drive it."""
-    reach = np.array([form.local + form.scale(grid.t_end) for form in problem.forms])[list(problem.form_of_state)]
+    reach = np.array([form.local + form.scale(grid.t_end) for form in problem.state_forms])
     return reach * (np.abs(linearise(problem, grid, grid.steps, end)) @ (_NOISE * np.abs(values).max(axis=1))) + 1e-300
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fraccomp.errors import UnknownNameError, nearest
+from fraccomp.runtime.arguments import name_of
 from fraccomp.runtime.layout import Floats
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Solution:
     _series: Mapping[str, Floats]
 
     def __getitem__(self, name: Any) -> Floats:
-        key = name if isinstance(name, str) else str(getattr(name, "name", name))
+        key = name_of(name)
         if key not in self._series:
             raise UnknownNameError(f"The solution has no state, output or control '{key}'.{nearest(key, self._series)}")
         return self._series[key]

@@ -45,7 +45,7 @@ def linearise(problem: Problem, grid: Grid, step: int, values: Floats) -> Floats
     matrix = np.zeros((len(values), len(values)))
     with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):  # math.gamma raises at a pole
         function(np.float64(grid.time(step)), values, problem.parameters, controls, matrix)
-    leaks = [problem.forms[index].leak for index in problem.form_of_state]
+    leaks = [form.leak for form in problem.state_forms]
     return np.where(np.isfinite(matrix), matrix, 0.0) - np.diag(leaks)
 
 
@@ -54,7 +54,7 @@ def instabilities(problem: Problem, scheme: Scheme, grid: Grid, jacobian: Floats
 
     With unequal operators the modes do not separate, and each is judged by the operator of its leading state.
     """
-    forms = [problem.forms[index] for index in problem.form_of_state]
+    forms = problem.state_forms
     gains, local = np.array([(form.gain(grid.h), form.local) for form in forms]).T
     matrix = gains[:, None] * jacobian
     harmless = 1 / max(((1 - local / gains) / _HARMLESS_MEMORY).max(), (local / gains / _HARMLESS_LOCAL).max())
