@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from types import FrameType
 
 _MOST_FAULTS_SHOWN = 30
+_NOT_THE_USERS = ("fraccomp", "functools")
 
 
 class FraccompError(Exception):
@@ -39,7 +40,7 @@ def warn(message: str) -> None:
     """Issue a FraccompWarning that points at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fraccomp":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FraccompWarning, stacklevel=level)
 

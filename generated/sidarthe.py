@@ -4,14 +4,17 @@
 Higazy (2020), Novel fractional order SIDARTHE mathematical model of COVID-19 pandemic, equations (4.2).
 States are shares of the population.
 
-Call solve(), rhs(t, y) or jacobian(t, y). The model comes first in this file, then the kernels that step it.
+Call solve(), r0() or equilibria(); the last lines list the rest. The model comes first in this file, then the kernels.
 """
 
+import numpy as np
+
+from fraccomp.runtime import Analyzer as _Analyzer
 from fraccomp.runtime import CompiledModel as _CompiledModel
 from fraccomp.runtime import kernel_compiler as _kernel_compiler
 from fraccomp.runtime import simd as _simd
 
-FORMAT = 1
+FORMAT = 2
 NAME = "sidarthe"
 STATES = ("S", "I", "D", "A", "R", "T", "H", "E")
 PARAMETERS = (
@@ -21,7 +24,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4")
 OUTPUTS = ("total_infected",)
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="bbecfe55fb0be0f1")
+_kernel = _kernel_compiler(FORMAT, fingerprint="e4a1851969b73b5d")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -167,6 +170,56 @@ def _integral_forms(_p):
     return (
         (0, 1, q, 0),  # Caputo
     )
+
+
+# ---- The epidemic. These run in the interpreter, and set the entries that are not always zero ----
+
+
+def _unexposed(t, _y, _p, _u, _out):
+    """The initial values _y, with those who were ever infected put back among the susceptible."""
+    S, I, D, A, R, T = _y[0], _y[1], _y[2], _y[3], _y[4], _y[5]
+    H, E = _y[6], _y[7]
+
+    _out[0] = A + D + E + H + I + R + S + T  # S
+
+
+def _disease_free(t, _y, _p, _u, _out):
+    """The equilibrium that the unexposed population _y settles at. Where this does not hold, it is sought numerically."""
+    S, H, E = _y[0], _y[6], _y[7]
+
+    _out[0] = S  # S
+    _out[6] = H  # H
+    _out[7] = E  # E
+
+
+def _new_infections(t, _y, _p, _u, _out):
+    """F at a point without infection."""
+    S = _y[0]
+    a, b, c, d = _p[0], _p[1], _p[2], _p[3]
+
+    _out[0, 0] = S*a  # I by I
+    _out[0, 1] = S*b  # I by D
+    _out[0, 2] = S*c  # I by A
+    _out[0, 3] = S*d  # I by R
+
+
+def _transitions(t, _y, _p, _u, _out):
+    """V at a point without infection. R0 is the spectral radius of F V^-1."""
+    e, theta, z, h, m, v = _p[4], _p[5], _p[6], _p[7], _p[8], _p[9]
+    tau, g, r, k, x, sigma = _p[10], _p[11], _p[12], _p[13], _p[14], _p[15]
+    u2, u3, u4 = _u[1], _u[2], _u[3]
+
+    _out[0, 0] = e + g + z  # I by I
+    _out[1, 0] = -e  # D by I
+    _out[1, 1] = h + r + u2  # D by D
+    _out[2, 0] = -z  # A by I
+    _out[2, 2] = k + m + theta  # A by A
+    _out[3, 1] = -h  # R by D
+    _out[3, 2] = -theta  # R by A
+    _out[3, 3] = u3 + v + x  # R by R
+    _out[4, 2] = -m  # T by A
+    _out[4, 3] = -v  # T by R
+    _out[4, 4] = sigma + tau + u4  # T by T
 
 
 # ---- Stepping. A track is one state's work space, a rule one operator's weights, and run the solve as a whole ----
@@ -492,6 +545,149 @@ def _toufik_atangana_direct(runs, tracks, rules, parameters, controls, out, weig
     return -1
 
 
+# ---- Linear systems of the model's own size ----
+
+
+@_kernel()
+def _decompose(matrix, pivots):
+    """Replace the matrix by its LU factors, with partial pivoting. Return the sign of its determinant."""
+    sign = 1.0
+    for k in range(_STATES):
+        best = k
+        for i in range(k + 1, _STATES):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        pivots[k] = best
+        for j in range(_STATES):
+            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        sign *= np.sign(matrix[k, k]) * (1.0 if best == k else -1.0)
+        for i in range(k + 1, _STATES):
+            matrix[i, k] /= matrix[k, k]
+            for j in range(k + 1, _STATES):
+                matrix[i, j] -= matrix[i, k] * matrix[k, j]
+    return sign
+
+
+@_kernel()
+def _back_substitute(factors, pivots, x):
+    """Replace the right side x by the solution."""
+    for k in range(_STATES):
+        x[k], x[pivots[k]] = x[pivots[k]], x[k]
+        for j in range(k):
+            x[k] -= factors[k, j] * x[j]
+    for k in range(_STATES - 1, -1, -1):
+        for j in range(k + 1, _STATES):
+            x[k] -= factors[k, j] * x[j]
+        x[k] /= factors[k, k]
+
+
+# ---- The variational equations, by the implicit trapezoid rule, for Lyapunov exponents ----
+# Row 0 of `frame` is the solution, and each other row a tangent. A row holds its values, its rates, and its modes.
+# The rows of `forms` are, by state: the weights of the local term, of this step's rate and of the last one's; the leak.
+# Those of `modes` are each mode's decay over a step, and what it takes in of this step's rate and of the last one's.
+
+_RATES, _MODES = _STATES, 2 * _STATES
+
+
+@_kernel()
+def _advance_tangents(first, last, h, restart, p, u, forms, modes, frame, growth, known, matrices, pivots):
+    """Step from `first` to `last`, forgetting the past every `restart` steps. Return a step that failed, or -1."""
+    count = modes.shape[1] // _STATES
+    for n in range(first, last):
+        if n % restart == 0:
+            for row in range(_STATES + 1):
+                for at in range(_STATES * count):
+                    frame[row, _MODES + at] = frame[row, at // count] if at % count == 0 else 0.0
+                _copy(frame[row], known[0, row], _STATES)
+            if not _settle(n * h, forms[0], forms[3], p, u, frame, known[0], matrices, pivots):
+                return n
+        _sum_modes(forms[2], count, frame, known)
+        if not _settle((n + 1) * h, forms[1], forms[3], p, u, frame, known[0], matrices, pivots):
+            return n + 1
+        _feed_modes(modes, count, frame, known[1])
+        if n % 8 == 7 or n == last - 1:
+            _orthonormalise(frame, growth)
+    return -1
+
+
+@_kernel(reorder_sums=True)
+def _sum_modes(last_weight, count, frame, known):
+    """Set known[0] to what the past adds to the next values, and known[1] to the present rates."""
+    for row in range(_STATES + 1):
+        for i in range(_STATES):
+            own = frame[row, _MODES + i * count :]
+            total = last_weight[i] * frame[row, _RATES + i]
+            for k in range(count):
+                total += own[k]
+            known[0, row, i], known[1, row, i] = total, frame[row, _RATES + i]
+
+
+@_kernel()
+def _feed_modes(modes, count, frame, last_rates):
+    for i in range(_STATES):
+        decay, of_this, of_last = modes[0, i * count :], modes[1, i * count :], modes[2, i * count :]
+        for row in range(_STATES + 1):
+            own, rate, last_rate = frame[row, _MODES + i * count :], frame[row, _RATES + i], last_rates[row, i]
+            for k in range(count):
+                own[k] = decay[k] * (own[k] + of_this[k] * rate + of_last[k] * last_rate)
+
+
+@_kernel()
+def _settle(t, gain, leak, p, u, frame, known, matrices, pivots):
+    """Solve value = known + gain * rate: for the solution by Newton's method, and then for the tangents."""
+    y, f, change = frame[0], frame[0, _RATES:], _simd.scratch(_STATES)
+    slopes, factors = matrices[0], matrices[1]
+    for _ in range(40):
+        _rhs(t, y, p, u, f)
+        _jacobian(t, y, p, u, slopes)
+        for i in range(_STATES):
+            f[i] -= leak[i] * y[i]
+            change[i] = known[0, i] + gain[i] * f[i] - y[i]
+            for j in range(_STATES):
+                factors[i, j] = (1 + gain[i] * leak[i] if i == j else 0.0) - gain[i] * slopes[i, j]
+        sign = _decompose(factors, pivots)
+        _back_substitute(factors, pivots, change)
+        settled, largest = True, 0.0
+        for i in range(_STATES):
+            y[i] += change[i]
+            largest = max(largest, abs(y[i]))
+        for i in range(_STATES):
+            settled &= abs(change[i]) <= 1e-10 * (abs(y[i]) + abs(known[0, i])) + 1e-15 * largest + 1e-290
+        if settled:
+            break
+    # A determinant below 0 means that a mode grows faster than the step can follow.
+    if not (settled and sign > 0):
+        return False
+    for row in range(1, _STATES + 1):
+        _copy(known[row], frame[row], _STATES)
+        _back_substitute(factors, pivots, frame[row])
+        for i in range(_STATES):
+            rate = -leak[i] * frame[row, i]
+            for j in range(_STATES):
+                rate += slopes[i, j] * frame[row, j]
+            frame[row, _RATES + i] = rate
+    return True
+
+
+@_kernel()
+def _orthonormalise(frame, growth):
+    """By Gram and Schmidt. A tangent's rates and modes are linear in it, so they are combined along with it."""
+    for row in range(1, _STATES + 1):
+        tangent = frame[row]
+        for earlier in range(1, row):
+            other, overlap = frame[earlier], 0.0
+            for i in range(_STATES):
+                overlap += tangent[i] * other[i]
+            for at in range(tangent.size):
+                tangent[at] -= overlap * other[at]
+        square = 0.0
+        for i in range(_STATES):
+            square += tangent[i] ** 2
+        growth[row - 1] += np.log(square) / 2
+        for at in range(tangent.size):
+            tangent[at] *= 1 / np.sqrt(square)
+
+
 # ---- The interface ----
 
 _model = _CompiledModel(
@@ -523,6 +719,29 @@ _model = _CompiledModel(
         ("toufik-atangana", "direct"): _toufik_atangana_direct,
     },
 )
+_analyzer = _Analyzer(
+    _model,
+    uses_time=False,
+    switches=False,
+    rhs_in_parts=False,
+    advance_tangents=_advance_tangents,
+    infected=(1, 2, 3, 4, 5),
+    tallies=(6, 7),  # states that only accumulate
+    susceptible=(0,),
+    given=(),  # states in the spec's disease_free
+    unexposed=_unexposed,
+    disease_free=_disease_free,
+    new_infections=_new_infections,
+    transitions=_transitions,
+)
 solve = _model.solve
 rhs = _model.rhs
 jacobian = _model.jacobian
+r0 = _analyzer.r0
+next_generation = _analyzer.next_generation
+r0_sensitivity = _analyzer.r0_sensitivity
+r0_threshold = _analyzer.r0_threshold
+equilibria = _analyzer.equilibria
+lozinskii_measure = _analyzer.lozinskii_measure
+lyapunov_exponents = _analyzer.lyapunov_exponents
+lyapunov_exponents_by_order = _analyzer.lyapunov_exponents_by_order

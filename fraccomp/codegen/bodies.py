@@ -45,9 +45,9 @@ class Bodies:
     def constant_count(self) -> int:
         return len(self._constants)
 
-    def assigning(self, stores: Sequence[Store]) -> str:
-        """Code that carries out the stores, from the arrays _y, _p and _u."""
-        shared, stores = self._shared(stores, "_shared{}")
+    def assigning(self, stores: Sequence[Store], *, hoist: bool = True) -> str:
+        """Code that carries out the stores, from the arrays _y, _p and _u. Without `hoist`, it adds no constants."""
+        shared, stores = self._shared(stores, "_shared{}", hoist)
         return _paragraphs(
             self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
         )
@@ -57,7 +57,7 @@ class Bodies:
 
         Numba's compile time grows faster than a function's length.
         """
-        shared, stores = self._shared(stores, "_shared[{}]")
+        shared, stores = self._shared(stores, "_shared[{}]", hoist=True)
         parts: list[list[Store]] = []
         room = 0
         for store in (*shared, *stores):
@@ -88,11 +88,11 @@ class Bodies:
             return "return None"
         return "\n".join([*self._unpacking([value]), f"return {self.printer.doprint(value)}"])
 
-    def _shared(self, stores: Sequence[Store], naming: str) -> tuple[list[Store], list[Store]]:
+    def _shared(self, stores: Sequence[Store], naming: str, hoist: bool) -> tuple[list[Store], list[Store]]:
         """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
-        values = hoist_constants(
-            [rewrite_supported(store.value) for store in stores], self._parameters, self._constants
-        )
+        values = [rewrite_supported(store.value) for store in stores]
+        if hoist:
+            values = hoist_constants(values, self._parameters, self._constants)
         for index, symbol in enumerate(self._constants.values(), start=len(self._parameters)):
             self._sources[symbol] = f"_p[{index}]"
         definitions, values = share_subexpressions(values, naming)

@@ -35,3 +35,23 @@ class Definition:
     jacobian: Kernel
     tabulate_outputs: Kernel | None
     steppers: Mapping[tuple[str, str], Kernel]  # by method and history
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Structure:
+    """What the analysis needs beyond the Definition. States are given by their indices."""
+
+    uses_time: bool
+    switches: bool  # whether a rate may jump as the states change
+    rhs_in_parts: bool  # and so cannot be interpreted
+    advance_tangents: Kernel | None  # None for a model that is too large
+
+    infected: tuple[int, ...] = ()
+    tallies: tuple[int, ...] = ()  # states that only accumulate
+    no_r0: str | None = None  # the reason, if the rest is missing
+    susceptible: tuple[int, ...] = ()
+    given: tuple[int, ...] = ()  # states whose disease-free values the spec gives
+    unexposed: Kernel | None = None
+    disease_free: Kernel | None = None
+    new_infections: Kernel | None = None
+    transitions: Kernel | None = None

@@ -10,7 +10,7 @@ import numba
 from fraccomp._version import __version__
 from fraccomp.errors import FraccompError
 
-NEWEST_FORMAT = 1
+NEWEST_FORMAT = 2
 
 
 def kernel_compiler(format_number: int, fingerprint: str) -> Callable[..., Callable[[FunctionType], Any]]:

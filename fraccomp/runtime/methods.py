@@ -74,9 +74,14 @@ def lag_weights(method: Method, order: float, count: int) -> Floats:
     return weights
 
 
+def box_and_ramp(rates: Floats) -> Floats:
+    """The two integrals at lag 0, for each kernel exp(-rate x)."""
+    return (np.exp(-rates[:, None] * _NODES) @ _BOX_AND_RAMP).T
+
+
 def exponential_weights(method: Method, rates: Floats) -> Floats:
     """For the kernel exp(-rate x), the weight at a long lag is exp(-rate lag) times this: [rate, row]."""
-    box, ramp = (np.exp(-rates[:, None] * _NODES) @ _BOX_AND_RAMP).T
+    box, ramp = box_and_ramp(rates)
     rows = [
         sum(np.exp(rates * piece.shift) * (piece.box * box + piece.ramp * ramp) for piece in pieces)
         for pieces in method.rows

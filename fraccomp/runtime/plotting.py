@@ -39,6 +39,22 @@ def draw(figure: Figure, title: str, times: Floats, series: Mapping[str, Floats]
     return figure
 
 
+def draw_exponents(figure: Figure, method: str, against: str, places: Floats, exponents: Floats) -> Figure:
+    figure.set_size_inches(6.8, 4.2)
+    figure.set_layout_engine("constrained")
+    panel = figure.add_subplot()
+    panel.axhline(0, color="black", linewidth=0.6)
+    in_order = np.argsort(places)
+    for index, values in enumerate(exponents):
+        style = {"marker": "o" if against == "order" else "", "linestyle": ("-", "--", ":")[index // 10 % 3]}
+        panel.plot(places[in_order], values[in_order], label=rf"$\lambda_{{{index + 1}}}$", markersize=4, **style)
+    panel.set(xlabel=against, ylabel="Lyapunov exponent", title=f"Method: {method}")
+    panel.grid(alpha=0.3)
+    if len(exponents) <= 16:
+        figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
 def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The lowest and the highest point of each short stretch, so that no spike is lost."""
     width = 2 * len(times) // _MOST_POINTS

@@ -41,11 +41,11 @@ def pose(model: Definition, params: Any, initial: Any, controls: Any) -> Problem
     faults: list[str] = []
     given_initial = arguments.by_name(initial, "initial", model, faults)
     parameters, inputs = resolve_inputs(model, params, controls, faults)
-    form_of_operator = _forms(model, parameters)
+    form_of_operator = operator_forms(model, parameters)
     forms = tuple(dict.fromkeys(form_of_operator))
     index_of_operator = [forms.index(form) for form in form_of_operator]
     form_of_state = tuple(index_of_operator[operator] for operator in model.operator_of_state)
-    values, slopes = _initial_values(model, parameters, given_initial, form_of_operator)
+    values, slopes = initial_values(model, parameters, given_initial, form_of_operator)
     _warn_of_broken_total(model, form_of_state)
     return Problem(model, parameters, inputs, values, slopes, forms, form_of_state)
 
@@ -93,7 +93,7 @@ def evaluate(function: Callable[[Any], _Result], argument: Any) -> _Result:
         ) from None
 
 
-def _forms(model: Definition, parameters: Floats) -> list[Form]:
+def operator_forms(model: Definition, parameters: Floats) -> list[Form]:
     for (title, label, highest), order in zip(model.operators, evaluate(model.orders, parameters), strict=True):
         if not 0 < order <= highest:
             raise FraccompError(f"The {title} order {label} is {order:g}, but must be in (0, {highest:g}].")
@@ -104,7 +104,7 @@ def _forms(model: Definition, parameters: Floats) -> list[Form]:
     return forms
 
 
-def _initial_values(
+def initial_values(
     model: Definition, parameters: Floats, given: dict[str, Any], form_of_operator: list[Form]
 ) -> tuple[Floats, Floats]:
     values, slopes, faults = [], [], []

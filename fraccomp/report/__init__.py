@@ -1,0 +1,1 @@
+"""Results put together for people to read."""

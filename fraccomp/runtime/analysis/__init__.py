@@ -1,0 +1,1 @@
+"""R0, equilibria, stability and Lyapunov exponents, in numbers."""

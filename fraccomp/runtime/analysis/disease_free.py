@@ -1,0 +1,56 @@
+"""The disease-free equilibrium at one set of values: from its formula where that holds, and else by a search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.analysis.balance import Balance
+from fraccomp.runtime.analysis.field import Field
+from fraccomp.runtime.analysis.roots import find_roots
+from fraccomp.runtime.layout import Floats
+
+
+class DiseaseFree(NamedTuple):
+    """If none is `found` with anyone susceptible, `point` is the unexposed population."""
+
+    point: Floats
+    found: bool
+    stable: bool  # while nobody is infected
+
+
+def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree:
+    """`nearby` is the result at almost the same values. It stands if the formula held, and gives the same again."""
+    structure = field.structure
+    if structure.unexposed is None or structure.disease_free is None:
+        raise FraccompError(structure.no_r0)
+    start = field.limits(structure.unexposed, field.initial[None], field.initial.shape)[0]
+    formula = field.call(structure.disease_free, start[None], start.shape)[0]
+    given = list(structure.given)
+    if not np.isfinite(formula[given]).all():
+        raise FraccompError("With these parameters, a value in the spec's disease_free is undefined. Change them.")
+    start[given] = formula[given]
+    free = np.setdiff1d(np.arange(len(start)), [*structure.infected, *structure.tallies, *given])
+    if nearby is not None and np.array_equal(formula, nearby.point) and not field.rates(formula[None])[0, free].any():
+        return nearby
+    if not len(free):
+        return DiseaseFree(start, True, True)
+
+    guess = np.where(np.isfinite(formula), formula, start)
+    balance = Balance(field, free, start, guess)
+    susceptible, nonnegative = list(structure.susceptible), start[free] >= 0
+
+    def rank(values: Floats) -> tuple[bool, bool, int, float]:
+        point = balance.whole(values[None])[0]
+        slopes = np.nan_to_num(field.slopes(point[None])[0][np.ix_(free, free)])
+        stable = np.linalg.eigvals(slopes).real.max() <= 1e-9 * np.abs(slopes).max()
+        inhabited = not susceptible or point[susceptible].any()
+        return bool(inhabited), bool(stable), np.count_nonzero(values), -np.abs(values - start[free]).sum()
+
+    holds = (guess[free][nonnegative] >= 0).all() and balance.holds(guess[None, free])[0]
+    if holds and all(rank(guess[free])[:2]):
+        return DiseaseFree(balance.whole(guess[None, free])[0], True, True)
+    roots = [root.values for root in find_roots(balance, np.array([guess[free], start[free]]), nonnegative)]
+    if not roots or not rank(best := max(roots, key=rank))[0]:
+        return DiseaseFree(start, False, False)
+    return DiseaseFree(balance.whole(best[None])[0], True, rank(best)[1])

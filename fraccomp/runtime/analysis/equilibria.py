@@ -1,0 +1,142 @@
+"""The equilibria of a model, and what is known of each."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fraccomp.errors import FraccompError, UnknownNameError, nearest, raise_faults, warn
+from fraccomp.runtime import arguments
+from fraccomp.runtime.analysis.balance import Balance
+from fraccomp.runtime.analysis.disease_free import disease_free
+from fraccomp.runtime.analysis.field import Field
+from fraccomp.runtime.analysis.local_stability import Linearisation
+from fraccomp.runtime.analysis.reproduction import irreducible_blocks
+from fraccomp.runtime.analysis.roots import MOST_ROOTS, Flags, find_roots
+from fraccomp.runtime.layout import Floats
+
+_KINDS = ("disease-free", "endemic", "other")
+
+
+class Equilibrium(Mapping[str, float]):
+    """A mapping from each state's name to its value, which `y` holds as an array.
+
+    kind         "disease-free", "endemic" or "other".
+    eigenvalues  of the Jacobian, by falling real part.
+    stable       None where the linearisation cannot tell. `reason` says why.
+    isolated     False if it stands for a continuum of equilibria.
+    ill_posed    whether an eigenvalue is past 1/c0.
+    """
+
+    def __init__(self, balance: Balance, point: Floats, isolated: bool) -> None:
+        field = balance.field
+        self._linearisation = Linearisation(balance, point)
+        self.y = _with_tallies(field, point)
+        self._values = dict(zip(field.model.states, self.y.tolist(), strict=True))
+        infected = list(field.structure.infected)
+        inhabited = point[balance.free].any() or not field.structure.susceptible
+        self.kind = "endemic" if point[infected].any() else "disease-free" if infected and inhabited else "other"
+        self.isolated = isolated
+        self.eigenvalues = _eigenvalues(self._linearisation.jacobian)
+        self.stable, self.reason, self.ill_posed = self._linearisation.verdict()
+        if not isolated and self.stable is not False and not self.ill_posed:
+            self.stable, self.reason = None, "it lies on a continuum of equilibria"
+
+    @cached_property
+    def critical_order(self) -> float | None:
+        """The nearest order at which its stability changes. None if there is none, or if there are several orders."""
+        return self._linearisation.critical_order()
+
+    def __getitem__(self, name: Any) -> float:
+        if (key := arguments.name_of(name)) not in self._values:
+            raise UnknownNameError(f"The equilibrium has no state '{key}'.{nearest(key, self._values)}")
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in list(self.items())[:14]) + ", ..." * (
+            len(self) > 14
+        )
+        stability = {True: "stable", False: "unstable", None: "stability undecided"}[self.stable]
+        return f"<Equilibrium, {self.kind}, {stability}: {values}>"
+
+
+def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equilibrium]:
+    structure, seeds = field.structure, [field.initial]
+    start = field.initial.copy()
+    if structure.no_r0 is None:
+        with suppress(FraccompError):
+            seeds.insert(0, disease_free(field).point)
+    free = np.setdiff1d(np.arange(len(start)), structure.tallies)
+    balance = Balance(field, free, start, seeds[0])
+    seeds[-1:-1] = _read_guesses(field, guesses)
+    roots = find_roots(balance, np.array(seeds)[:, free], _must_be_nonnegative(balance))
+    if len(roots) > MOST_ROOTS:
+        warn(f"There are more than {MOST_ROOTS} equilibria, perhaps infinitely many. These are some near the start.")
+    found = []
+    for values, isolated in roots[:MOST_ROOTS]:
+        point = seeds[0].copy() if np.array_equal(values, seeds[0][free]) else balance.whole(values[None])[0]
+        found.append(Equilibrium(balance, point + 0.0, isolated))
+    infected = list(structure.infected)
+    # The one that R0 belongs to was found first, and stays first.
+    if infected:
+        found.sort(key=lambda each: (_KINDS.index(each.kind), each.y[infected].sum()))
+    elif len(roots) <= MOST_ROOTS:
+        found.sort(key=lambda each: each.y.round(9).tolist())
+    for each in found:
+        if each.ill_posed:
+            warn(f"At an equilibrium of kind {each.kind}, {each.reason}. Raise the order, or lower the rates.")
+    return found
+
+
+def _read_guesses(field: Field, guesses: Any) -> list[Floats]:
+    """A state that a guess leaves out keeps its initial value."""
+    if isinstance(guesses, Mapping):
+        guesses = [guesses]
+    if not isinstance(guesses, Iterable):
+        raise FraccompError("guesses must be a list of dicts from state to value.")
+    points, faults = [], []
+    for guess in guesses:
+        given = arguments.by_name(guess, "guesses", field.model, faults)
+        defaults = zip(field.model.states, field.initial, strict=True)
+        points.append(np.array([arguments.number(given.get(name, y), f"The guess for {name}") for name, y in defaults]))
+    raise_faults(faults)
+    return points
+
+
+def _must_be_nonnegative(balance: Balance) -> Flags:
+    """States declared so and, in an epidemic, the infected and all whose rates keep them from falling below 0."""
+    field, free = balance.field, balance.free
+    declared = np.array([field.model.states[state] in field.model.nonnegative for state in free], bool)
+    if not field.structure.infected:
+        return declared
+    kept = field.initial[free] >= 0
+    for size in (1e-3, 1e-6):
+        points = balance.whole(size * balance.typical * balance.pattern * (1 - np.eye(len(free))))
+        kept &= ~(field.rates(points)[np.arange(len(free)), free] < 0)
+    return declared | kept | np.isin(free, field.structure.infected)
+
+
+def _with_tallies(field: Field, point: Floats) -> Floats:
+    """A tally that goes on counting has no finite value."""
+    tallies, values = list(field.structure.tallies), point.copy()
+    if tallies:
+        rates, sizes = field.rates(point[None])[0], np.abs(np.nan_to_num(field.slopes(point[None])[0])) @ np.abs(point)
+        counting = [state for state in tallies if abs(rates[state]) > 1e-10 * sizes[state]]
+        values[counting] = np.copysign(np.inf, rates[counting])
+    return values
+
+
+def _eigenvalues(jacobian: Floats) -> np.ndarray:
+    values = np.full(len(jacobian), np.nan, complex)
+    for block in irreducible_blocks(jacobian):
+        if np.isfinite(within := jacobian[np.ix_(block, block)]).all():
+            values[block] = np.linalg.eigvals(within)
+    return values[np.lexsort((-values.imag, -values.real))]

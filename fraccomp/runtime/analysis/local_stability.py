@@ -1,0 +1,126 @@
+"""The stability of one equilibrium, and the order at which it changes."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.analysis import sector
+from fraccomp.runtime.analysis.balance import Balance
+from fraccomp.runtime.analysis.reproduction import infection_matrices
+from fraccomp.runtime.analysis.roots import nearest_roots
+from fraccomp.runtime.analysis.sector import Verdict
+from fraccomp.runtime.layout import Floats
+
+_UNCERTAINTY = 1e-7  # of a multiple root's place
+_ORDER_STEP = 0.01
+
+
+class Linearisation:
+    def __init__(self, balance: Balance, point: Floats) -> None:
+        self._balance, self._field, self._point = balance, balance.field, point
+        forms = [self._field.forms[state][:3] for state in balance.free]
+        # A total that unequal operators break, or that a slope can carry off, gives a true eigenvalue of 0.
+        members = [{forms[at] for at in np.flatnonzero(total)} for total in balance.totals]
+        kept = np.array([len(each) == 1 and max(each)[2] <= 1 for each in members], bool)
+        self._totals, self._pivots = balance.totals[kept], balance.pivots[kept]
+        self._rest = np.setdiff1d(np.arange(len(forms)), self._pivots)
+        self._forms = [self._field.forms[state] for state in balance.free[self._rest]]
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return self._jacobian_at(self._point)
+
+    @cached_property
+    def reduced(self) -> Floats:
+        """Without the tallies, and for changes that keep the totals."""
+        return self._reduced(self.jacobian)
+
+    def verdict(self) -> Verdict:
+        if not self._is_infection_free(self._point) and not self._field.is_smooth_at(self._point):
+            return Verdict(None, "the Jacobian is not defined there")
+        verdict = sector.judge(self.reduced, self._forms)
+        for sign in (1, -1) if verdict.stable is not None else ():
+            moved = self._point.copy()
+            moved[self._balance.free] *= 1 + sign * _UNCERTAINTY * self._balance.pattern
+            if sector.judge(self._reduced(self._jacobian_at(moved)), self._forms).stable != verdict.stable:
+                return Verdict(None, "it is at a bifurcation or a kink, to within rounding")
+        if verdict.stable and len(self._totals):
+            return verdict._replace(reason=f"{verdict.reason}, the 0 of each conserved total aside")
+        return verdict
+
+    def critical_order(self) -> float | None:
+        """The nearest order at which it changes between stable and unstable, followed as it moves with the order."""
+        field, operators = self._field, self._field.model.operators
+        if not np.isfinite(self.reduced).all():
+            return None
+        is_caputo = len(set(self._forms)) == 1 and all(title in ("Caputo", "ordinary") for title, _, _ in operators)
+        if len(field.order_names) != 1:
+            return sector.critical_caputo_order(self.reduced) if is_caputo and not field.order_names else None
+        (name,) = field.order_names
+        now = field.values[name]
+        if is_caputo and len(operators) == 1 and not self._moves_with(name):
+            return sector.critical_caputo_order(self.reduced)
+        highest = min(limit for _, label, limit in operators if label == name)
+        paths = (np.append(np.arange(now, highest, _ORDER_STEP), highest), np.arange(now, 1e-3, -_ORDER_STEP))
+        changes = [change for path in paths if (change := _first_change(self._follower(name), path)) is not None]
+        return min(changes, key=lambda order: abs(order - now), default=None)
+
+    def _moves_with(self, name: str) -> bool:
+        moved, nearby = self._field.with_value(name, 0.9 * self._field.values[name]), 1.1 * self._point[None] + 0.1
+        return not np.array_equal(moved.rates(nearby), self._field.rates(nearby))
+
+    def _follower(self, name: str) -> Callable[[float], bool | None]:
+        point, free = self._point, self._balance.free
+
+        def stable_at(order: float) -> bool | None:
+            nonlocal point
+            try:
+                balance = Balance(self._field.with_value(name, order), free, point)
+            except FraccompError:
+                return None
+            if not len(roots := nearest_roots(balance, point[None, free])):
+                return None
+            point = balance.whole(roots)[0]
+            there = Linearisation(balance, point)
+            return sector.judge(there.reduced, there._forms).stable
+
+        return stable_at
+
+    def _is_infection_free(self, point: Floats) -> bool:
+        structure = self._field.structure
+        inhabited = point.any() or not structure.susceptible
+        return bool(structure.no_r0 is None and inhabited and not point[list(structure.infected)].any())
+
+    def _jacobian_at(self, point: Floats) -> Floats:
+        field, infected = self._field, list(self._field.structure.infected)
+        if not infected:
+            return field.slopes(point[None])[0]
+        jacobian = field.slopes_from_above(point)
+        if self._is_infection_free(point):
+            new, transitions = infection_matrices(field, point)
+            jacobian[infected] = 0
+            jacobian[np.ix_(infected, infected)] = new - transitions
+        return jacobian
+
+    def _reduced(self, jacobian: Floats) -> Floats:
+        free, rest = self._balance.free, self._rest
+        rows = jacobian[np.ix_(free[rest], free)]
+        with np.errstate(all="ignore"):
+            return rows[:, rest] - rows[:, self._pivots] @ self._totals[:, rest]
+
+
+def _first_change(stable_at: Callable[[float], bool | None], path: Floats) -> float | None:
+    last: tuple[float, bool] | None = None
+    for order in path.tolist():
+        if (stable := stable_at(order)) is None:
+            continue
+        if last is not None and stable != last[1]:
+            inside, outside = last[0], order
+            for _ in range(36):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if stable_at(middle) == last[1] else (inside, middle)
+            return (inside + outside) / 2
+        last = order, stable
+    return None

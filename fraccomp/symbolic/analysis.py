@@ -1,0 +1,118 @@
+"""The derivations of one scenario, wired together. Each is made when it is first asked for, in the System's symbols."""
+
+import math
+from functools import cached_property
+
+import sympy as sp
+
+from fraccomp.symbolic.conservation import Total, conserved_totals
+from fraccomp.symbolic.contraction import lipschitz_bound
+from fraccomp.symbolic.epidemic.reproduction import Reproduction
+from fraccomp.symbolic.equilibria import ClosedForm, ClosedForms, Point, closed_forms
+from fraccomp.symbolic.flows import Flows
+from fraccomp.symbolic.invariance import Invariance
+from fraccomp.symbolic.outcomes import NoClosedForm, NotDefined
+from fraccomp.symbolic.scenario import Scenario
+
+
+class Analysis:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows(self.scenario)
+
+    @cached_property
+    def reproduction(self) -> Reproduction:
+        return Reproduction(self.scenario, self.flows)
+
+    @cached_property
+    def invariance(self) -> Invariance:
+        return Invariance(self.scenario, self.flows)
+
+    @cached_property
+    def lipschitz_bound(self) -> float:
+        return lipschitz_bound(self.scenario, self.invariance.visited)
+
+    @cached_property
+    def totals(self) -> list[Total]:
+        """Conserved while the controls keep their values, by the operators as well as the right sides."""
+        scenario = self.scenario
+        totals = conserved_totals({state: scenario.at(rate) for state, rate in scenario.rates.items()})
+        # Weights such as a share of deaths hold at these values only, and would hide the plain sum.
+        if any(abs(weight) != 1 for total in totals for weight in total.values()):
+            zeros = {symbol: value for symbol, value in scenario.values.items() if value == 0}
+            totals = conserved_totals({state: rate.xreplace(zeros) for state, rate in scenario.rates.items()}) or totals
+        return [total for total in totals if scenario.share_an_operator(total)]
+
+    @cached_property
+    def strains(self) -> list[sp.Symbol]:
+        """A name for each reproduction number that R0 is the largest of."""
+        try:
+            count = len(self.reproduction.radii)
+        except (NoClosedForm, NotDefined):
+            return []
+        return [sp.Dummy("R_0")] if count == 1 else [sp.Dummy(f"R_{index + 1}") for index in range(count)]
+
+    @cached_property
+    def closed_forms(self) -> ClosedForms:
+        """In terms of `strains`, with the disease-free equilibrium first."""
+        radii = self.reproduction.radii if self.strains else []
+        numbers = {
+            name**radius.generations: radius.excess + 1
+            for name, radius in zip(self.strains, radii, strict=True)
+            if radius.generations and radius.excess.free_symbols.isdisjoint(self.scenario.states)
+        }
+        try:
+            found, complete = closed_forms(self.scenario, self.flows, numbers)
+        except NoClosedForm:
+            if self.disease_free is None:
+                raise
+            found, complete = [], False
+        if self.disease_free is None:
+            return ClosedForms(found, complete)
+        others = [form for form in found if not self._holds_disease_free(form)]
+        return ClosedForms([ClosedForm(self.disease_free), *others], complete)
+
+    @cached_property
+    def equilibria(self) -> list[Point]:
+        """The closed forms that are explicit, in the parameters alone."""
+        radii = self.reproduction.radii if self.strains else []
+        formulas = {name: radius.value for name, radius in zip(self.strains, radii, strict=True)}
+        points = (point for form in self.closed_forms.found for point in form.explicit())
+        return [{state: value.xreplace(formulas) for state, value in point.items()} for point in points]
+
+    def known_equilibria(self) -> list[Point]:
+        try:
+            return self.equilibria
+        except NoClosedForm:
+            return []
+
+    def in_closed_form(self, point: Point) -> Point:
+        """The formulas for an equilibrium that is given in rounded numbers, since a proof needs it exactly."""
+        number = self.scenario.number
+        for known in self.known_equilibria() if all(value.is_Number for value in point.values()) else ():
+            shared = point.keys() & known.keys()
+            if all(math.isclose(number(known[x]), point[x]) for x in shared):
+                return point | {state: known[state] for state in shared}
+        return point
+
+    @cached_property
+    def disease_free(self) -> Point | None:
+        """None unless the model has one in closed form."""
+        try:
+            point, disease_free = self.reproduction.point, self.reproduction.disease_free
+        except (NoClosedForm, NotDefined):
+            return None
+        return point if disease_free.found and not disease_free.unsolved else None
+
+    def _holds_disease_free(self, form: ClosedForm) -> bool:
+        """Whether it is that equilibrium again, or the continuum that it lies on."""
+        point, at = self.disease_free or {}, self.scenario.at
+        infected = [form.values[state] for state in self.scenario.system.infected]
+        if self.reproduction.disease_free.from_initial_values:
+            return all(at(value) == 0 for value in infected)
+        if form.unknown is not None or any(value != 0 for value in infected):
+            return False
+        return all(at(value.xreplace(point)) == at(point[state]) for state, value in form.values.items())

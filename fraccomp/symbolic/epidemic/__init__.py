@@ -1,0 +1,1 @@
+"""From the flows between compartments to R0."""

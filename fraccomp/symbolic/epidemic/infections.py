@@ -1,0 +1,111 @@
+"""Telling new infections from transitions, and the population before any infection."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import groupby
+
+import sympy as sp
+
+from fraccomp.symbolic.flows import Flows, Term, descendants, shares_a_rate
+from fraccomp.symbolic.outcomes import NotDefined
+from fraccomp.symbolic.scenario import Scenario
+
+
+class Infections:
+    """Each infected state's rate is `new` less `transitions`. `doubtful` holds the terms that could be either."""
+
+    def __init__(self, scenario: Scenario, flows: Flows) -> None:
+        system = scenario.system
+        if not system.infected:
+            raise NotDefined("The spec names no infected states. Add them to it, as in infected=[E, I].")
+        self._scenario, self._flows = scenario, flows
+        self._infected = frozenset(system.infected)
+        self._uninfected = frozenset(system.states) - self._infected
+        gains = [term for term in flows.terms if self._is_gain_by_infection(term)]
+        self._contacts = {term: victims for term in gains if (victims := self._victims(term)) is not None}
+        met = set().union(*self._contacts.values())
+        self.susceptible = tuple(state for state in system.states if state in met)
+        self.doubtful: list[tuple[Term, bool]] = []  # with whether it was taken for a new infection
+        self.new, self.transitions = self._as_given() if system.new_infections else self._inferred(gains)
+
+    @cached_property
+    def unexposed(self) -> dict[sp.Symbol, sp.Expr]:
+        """In terms of the initial values: those ever infected are put back among the susceptible they came from."""
+        onward: dict[sp.Symbol, set[sp.Symbol]] = defaultdict(set)
+        for gain, donor in self._flows.donors.items():
+            onward[donor].add(gain.state)
+        for gain, victims in self._contacts.items():
+            for victim in victims & self._flows.losses[gain.shape].keys():
+                onward[victim].add(gain.state)
+        exposed = descendants(self._infected, onward)
+        reach = {state: descendants([state], onward) for state in self.susceptible}
+        parts: dict[sp.Symbol, list[sp.Expr]] = {state: [] for state in self._scenario.states}
+        for state in self._scenario.states:
+            homes = [home for home in self.susceptible if state in reach[home]]
+            homes = [home for home in homes if home not in exposed] or homes
+            if state not in exposed or state in homes:
+                parts[state].append(state)
+                continue
+            occupied = any(self._scenario.number(self._scenario.initial[home]) for home in homes)
+            for home in homes:
+                parts[home].append(state * home / sp.Add(*homes) if occupied else state / len(homes))
+        return {state: sp.Add(*shares) for state, shares in parts.items()}
+
+    def _is_gain_by_infection(self, term: Term) -> bool:
+        return term.state in self._infected and term.size > 0 and not self._infected.isdisjoint(term.shape.free_symbols)
+
+    def _victims(self, gain: Term) -> frozenset[sp.Symbol] | None:
+        """The uninfected states that the gain is a contact with, or None if it is no contact."""
+        shape = gain.shape
+        if isinstance(shape, sp.Piecewise):
+            shape = sp.Add(*(value for value, _ in shape.args))
+        above = [factor for factor in sp.Mul.make_args(shape) if not (factor.is_Pow and factor.exp.is_negative)]
+        met = self._uninfected & set().union(*(factor.free_symbols for factor in above if not factor.is_Add))
+        if losing := met & self._flows.losses[gain.shape].keys():
+            return frozenset(losing)
+        if self._flows.donors.get(gain) in self._infected:
+            return None
+        return met if met or any(factor.is_Add for factor in above) else None
+
+    def _inferred(self, gains: list[Term]) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+        entries = {term.state for term in self._contacts}
+        chosen = set(self._contacts)
+        for gain in gains:
+            if gain in chosen:
+                continue
+            donor = self._flows.donors.get(gain)
+            if donor in self.susceptible:  # infected births, taken out of the susceptible ones
+                chosen.add(gain)
+            elif donor is None and len(self._infected.intersection(sp.Mul.make_args(gain.shape))) < 2:
+                own_losses = self._flows.losses[gain.shape].get(gain.state, [])
+                lessens_a_loss = any(loss.rate.free_symbols and shares_a_rate(gain, loss) for loss in own_losses)
+                multiplies = gain.state in entries or gain.shape.has(gain.state) or not entries
+                self.doubtful.append((gain, multiplies and not lessens_a_loss))
+        chosen.update(gain for gain, is_new in self.doubtful if is_new)
+        if not chosen:
+            raise NotDefined(
+                "No term in the equations of the infected states looks like a new infection. Check that infected "
+                "lists them all, or name the terms, as in new_infections={E: beta * S * I}."
+            )
+
+        sides: dict[bool, dict[sp.Symbol, list[sp.Expr]]] = {True: defaultdict(list), False: defaultdict(list)}
+        for (state, source), group in groupby(self._flows.terms, key=lambda term: (term.state, term.source)):
+            terms = list(group)
+            if len({term in chosen for term in terms}) == 1:
+                sides[terms[0] in chosen][state].append(source)
+            else:
+                for term in terms:
+                    sides[term in chosen][state].append(term.rate * term.shape)
+        infected = self._scenario.system.infected
+        return (
+            {state: sp.Add(*sides[True][state]) for state in infected},
+            {state: -sp.Add(*sides[False][state]) for state in infected},
+        )
+
+    def _as_given(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
+        system = self._scenario.system
+        for state, given in system.new_infections.items():
+            if state not in self._infected and given != 0:
+                raise NotDefined(f"new_infections names '{state}', which is not in infected. Add it, or remove it.")
+        new = {state: system.new_infections.get(state, sp.S.Zero) for state in system.infected}
+        return new, {state: new[state] - self._scenario.rates[state] for state in system.infected}

@@ -1,0 +1,38 @@
+"""Shuai and van den Driessche's Lyapunov function for the disease-free equilibrium."""
+
+import numpy as np
+import sympy as sp
+
+from fraccomp.symbolic.epidemic.reproduction import Reproduction
+from fraccomp.symbolic.outcomes import NoClosedForm
+from fraccomp.symbolic.scenario import Scenario
+
+
+def perron_function(reproduction: Reproduction, scenario: Scenario) -> sp.Expr:
+    """The infected states, weighted by the left Perron vector of F V^-1. That is w V^-1 x for the vector w of V^-1 F."""
+    matrix = reproduction.matrix
+    rows = sorted({row for row, _ in matrix})
+    values = _reproductive_values(reproduction, rows, scenario)
+    # One more product with the matrix extends the vector to the states that no new infection enters.
+    return sp.Add(
+        *(
+            sp.Add(*(values[row] * matrix.get((row, column), 0) for row in rows)) * state
+            for column, state in enumerate(reproduction.infected)
+        )
+    )
+
+
+def _reproductive_values(reproduction: Reproduction, rows: list[int], scenario: Scenario) -> dict[int, sp.Expr]:
+    matrix = reproduction.matrix
+    if len(rows) <= 1:
+        return dict.fromkeys(rows, sp.S.One)
+    first, second = rows[:2]
+    if len(rows) == 2 and (first, second) in matrix and (second, first) in matrix:
+        return {first: matrix[second, first], second: reproduction.r0 - matrix.get((first, first), 0)}
+    numbers = np.array([[scenario.number(matrix.get((i, j), sp.S.Zero)) for j in rows] for i in rows])
+    if not np.isfinite(numbers).all():
+        raise NoClosedForm("the next-generation matrix has no numeric value")
+    # Inverse iteration keeps to non-negative vectors, also where several strains tie.
+    shifted = (np.abs(np.linalg.eigvals(numbers)).max() * (1 + 1e-7) or 1) * np.eye(len(rows)) - numbers.T
+    vector = np.linalg.solve(shifted, np.linalg.solve(shifted, np.ones(len(rows))))
+    return {row: sp.Float(f"{value:.6g}") for row, value in zip(rows, (vector / vector.max()).round(11), strict=True)}

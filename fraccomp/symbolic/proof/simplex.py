@@ -1,0 +1,50 @@
+"""Linear feasibility in exact fractions. A solver in floats would turn a near miss into a proof."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+from flint import fmpq
+
+_MOST_WORK = 1_500_000  # updates of an entry
+_TARGET = -1
+
+Vector = Mapping[Hashable, fmpq]
+
+
+def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[fmpq] | None:
+    """Weights of at least 0 with which the columns add up to the target. None if there are none within the bound."""
+    by_key: dict[Hashable, dict[int, fmpq]] = {}
+    for index, vector in (*enumerate(columns), (_TARGET, target)):
+        for key, value in vector.items():
+            if value:
+                by_key.setdefault(key, {})[index] = fmpq(value)
+    rows = [{k: -v for k, v in row.items()} if row.get(_TARGET, 0) < 0 else row for row in by_key.values()]
+    basis = [-2 - at for at in range(len(rows))]  # artificial variables, which never come back once they leave
+    shortfall: dict[int, fmpq] = {}
+    for row in rows:
+        _subtract(shortfall, row, fmpq(-1))
+
+    work = 0
+    while shortfall.get(_TARGET):
+        # Bland's rule, which cannot cycle.
+        entering = min((index for index, gain in shortfall.items() if gain > 0 and index != _TARGET), default=None)
+        if entering is None or work > _MOST_WORK:
+            return None
+        candidates = (at for at, row in enumerate(rows) if row.get(entering, 0) > 0)
+        leaving = min(candidates, key=lambda at: (rows[at].get(_TARGET, 0) / rows[at][entering], basis[at]))
+        pivot = {index: value / rows[leaving][entering] for index, value in rows[leaving].items()}
+        rows[leaving], basis[leaving] = pivot, entering
+        for row in (*rows, shortfall):
+            if row is not pivot and entering in row:
+                _subtract(row, pivot, row[entering])
+                work += len(pivot)
+        work += len(rows) + len(shortfall)
+    weights = {index: row.get(_TARGET, fmpq(0)) for index, row in zip(basis, rows, strict=True)}
+    return [weights.get(index, fmpq(0)) for index in range(len(columns))]
+
+
+def _subtract(row: dict[int, fmpq], other: dict[int, fmpq], times: fmpq) -> None:
+    for index, value in other.items():
+        if changed := row.get(index, 0) - times * value:
+            row[index] = changed
+        else:
+            del row[index]

@@ -1,0 +1,33 @@
+"""A claim and what became of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Verdict = Literal["proved", "refuted", "undecided"]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`verdict` is "proved", "refuted" or "undecided". A refutation by a point has it in `point`, by state name.
+
+    A statement that stands or falls with several others has them in `parts`.
+    """
+
+    claim: str
+    verdict: Verdict
+    reason: str
+    point: Mapping[str, float] | None = None
+    parts: tuple["Statement", ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.claim}: {self.verdict}, {self.reason}"
+
+
+def all_of(claim: str, parts: Sequence[Statement]) -> Statement:
+    for verdict in ("refuted", "undecided"):
+        for part in parts:
+            if part.verdict == verdict:
+                return Statement(claim, part.verdict, f"as is '{part.claim}', {part.reason}", part.point, tuple(parts))
+    reasons = {part.reason for part in parts}
+    return Statement(claim, "proved", reasons.pop() if len(reasons) == 1 else "part by part", None, tuple(parts))

@@ -1,0 +1,106 @@
+"""A model with values. Formulas keep their symbols, but the values choose among branches and settle signs."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from fraccomp.errors import FraccompError
+from fraccomp.spec.system import TIME, System
+from fraccomp.symbolic.arithmetic import exactly, in_floats, substitution
+from fraccomp.symbolic.inputs import numbers_in
+from fraccomp.symbolic.jacobian import Gradient, gradients
+
+_IN_PLACE_OF_ZERO = 1e-3
+
+
+class Scenario:
+    def __init__(self, system: System, params: Any = None, initial: Any = None) -> None:
+        self.system = system
+        self.states = system.states
+        self.given = numbers_in(params, "params", (*system.parameters, *system.controls))
+        self.initial = {**system.initial, **numbers_in(initial, "initial", system.states)}
+
+    @cached_property
+    def rates(self) -> dict[sp.Symbol, sp.Expr]:
+        """The right sides less each operator's leak: what must vanish at an equilibrium."""
+        operators = self.system.operators
+        leaks = {operator: operator._integral_form().leak for operator in self.system.distinct_operators}
+        return {
+            state: side - leaks[operators[state]] * state if leaks[operators[state]] != 0 else side
+            for state, side in self.system.equations.items()
+        }
+
+    @cached_property
+    def slopes(self) -> dict[sp.Symbol, Gradient]:
+        """Each rate's derivatives by the states."""
+        return dict(zip(self.states, gradients(self.rates.values(), self.states), strict=True))
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, sp.Rational]:
+        """Of the parameters and controls."""
+        values: dict[sp.Symbol, sp.Rational] = {}
+        for symbol, definition in self.system.parameters.items():
+            values[symbol] = exactly(self.given.get(symbol, definition), values)
+            if not values[symbol].is_Rational:
+                raise FraccompError(f"With these parameters, {symbol} is undefined. Change those that it depends on.")
+        for control, bounds in self.system.controls.items():
+            low, high = (exactly(bound, values) for bound in bounds)
+            values[control] = self.given.get(control, min(max(sp.S.Zero, low), high))
+        return values
+
+    @cached_property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """The parameters that follow others, each in terms of those that do not."""
+        definitions: dict[sp.Symbol, sp.Expr] = {}
+        for symbol, definition in self.system.parameters.items():
+            if definition.free_symbols and symbol not in self.given:
+                definitions[symbol] = substitution(definitions)(definition)
+        return definitions
+
+    @cached_property
+    def tallies(self) -> tuple[sp.Symbol, ...]:
+        """States that only accumulate, such as all cases so far: no rate of any other kind of state depends on them."""
+        drivers = {state: rate.free_symbols for state, rate in self.rates.items()}
+        found: list[sp.Symbol] = []
+        while more := drivers.keys() - set(self.system.infected).union(*drivers.values()):
+            found += more
+            drivers = {state: symbols for state, symbols in drivers.items() if state not in more}
+        return tuple(state for state in self.states if state not in drivers)
+
+    def at(self, expression: sp.Expr) -> sp.Expr:
+        """With the parameters and controls as fractions."""
+        return exactly(expression, self.values)
+
+    def number(self, expression: sp.Expr, point: Mapping[sp.Symbol, float] | None = None) -> float:
+        """At t = 0."""
+        return in_floats(expression, {**self._floats, **point} if point else self._floats)
+
+    def probe(self, expression: sp.Expr) -> float:
+        """A typical value, for signs: every symbol that is 0, or has no value, is taken as a little above 0."""
+        return in_floats(expression, self._probes)
+
+    def is_ordinary(self) -> bool:
+        """Whether the model has no memory at these values."""
+        forms = (operator._integral_form() for operator in self.system.distinct_operators)
+        return all(self.at(form.local) == 0 and self.at(form.kernel_order) == 1 for form in forms)
+
+    def share_an_operator(self, states: Iterable[sp.Symbol]) -> bool:
+        """Whether a sum of these states has one derivative, of an order up to 1."""
+        operators = {self.system.operators[state] for state in states}
+        forms = {tuple(map(self.at, operator._integral_form()[:3])) for operator in operators}
+        return len(forms) == 1 and forms.pop()[2] <= 1
+
+    @cached_property
+    def _floats(self) -> dict[sp.Symbol, float]:
+        return {TIME: 0.0} | {symbol: float(value) for symbol, value in self.values.items()}
+
+    @cached_property
+    def _probes(self) -> dict[sp.Symbol, float]:
+        return _Probes({symbol: value for symbol, value in self._floats.items() if value})
+
+
+class _Probes(dict):
+    def __missing__(self, _: sp.Symbol) -> float:
+        return _IN_PLACE_OF_ZERO
