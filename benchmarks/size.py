@@ -26,7 +26,8 @@ def contacts(size: int) -> Model:
     for susceptible, infected, row in zip(S, I, matrix, strict=True):
         incidence = susceptible * sp.Add(*(row * I))
         equations |= {susceptible: -incidence, infected: incidence - infected / 10}
-    return Model(equations, Caputo(0.8), initial=dict.fromkeys(S, 0.99) | dict.fromkeys(I, 0.01), t_end=100)
+    initial = dict.fromkeys(S, 0.99) | dict.fromkeys(I, 0.01)
+    return Model(equations, Caputo(0.8), initial=initial, t_end=100, infected=I)
 
 
 def main() -> None:

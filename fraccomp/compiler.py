@@ -8,7 +8,7 @@ from fraccomp import store
 from fraccomp.codegen.module import generate
 from fraccomp.codegen.names import module_name
 from fraccomp.spec.model import Model
-from fraccomp.symbolic.derivation import derive
+from fraccomp.symbolic.derivation import Derivation, derive
 
 Spec = Model | str | os.PathLike[str]
 
@@ -18,7 +18,11 @@ def build(spec_path_or_model: Spec, out_dir: str | os.PathLike[str] | None = Non
 
     The module is written to `out_dir`, or else to the user's cache folder.
     """
-    name, source = translate(spec_path_or_model)
+    return build_derived(derive(spec_path_or_model), _name(spec_path_or_model), out_dir)
+
+
+def build_derived(derivation: Derivation, name: str, out_dir: str | os.PathLike[str] | None = None) -> ModuleType:
+    name, source = module_name(name), generate(derivation)
     if out_dir is None:
         path = store.write_to_cache(name, source)
     else:
@@ -29,6 +33,9 @@ def build(spec_path_or_model: Spec, out_dir: str | os.PathLike[str] | None = Non
 
 def translate(spec: Spec) -> tuple[str, str]:
     """The name and the source of the module for `spec`."""
-    derivation = derive(spec)
-    name = (spec.name or "model") if isinstance(spec, Model) else Path(spec).stem
-    return module_name(name), generate(derivation)
+    source = generate(derive(spec))
+    return module_name(_name(spec)), source
+
+
+def _name(spec: Spec) -> str:
+    return (spec.name or "model") if isinstance(spec, Model) else Path(spec).stem

@@ -40,11 +40,9 @@ def host_and_vector(among_hosts=0, **more):
     return model(equations, [I, Y], {S: 1, I: 0.01, X: 1}, **more)
 
 
-def backward_bifurcation(**values):
+def backward_bifurcation():
     """Treatment that saturates: two endemic equilibria below R0 = 1."""
-    return sir(
-        beta * S * I, gamma * I + k * I / (1 + 50 * I), values=values and {sp.Symbol(n): v for n, v in values.items()}
-    )
+    return sir(beta * S * I, gamma * I + k * I / (1 + 50 * I))
 
 
 ALL = S + E + I + R

@@ -10,6 +10,7 @@ from fraccomp import AtanganaBaleanu, Caputo, CaputoFabrizio, Model, OptimalCont
 ROOT = Path(__file__).resolve().parent.parent
 METHODS = ("pece", "toufik-atangana")
 t, x, y, z, u, a, b, c, k, w = sp.symbols("t x y z u a b c k w")
+LORENZ = {x: 10 * (y - x), y: x * (28 - z) - y, z: x * y - 8 * z / 3}
 
 
 @cache

@@ -165,3 +165,17 @@ def test_builds_are_the_same_byte_for_byte(python, tmp_path):
         )
     for name in ("kinks.py", "bat_host_market.py"):
         assert len({(tmp_path / seed / name).read_bytes() for seed in "123"}) == 1
+
+
+def test_the_rows_of_a_large_matrix_are_summed_from_tables():
+    """With numbers and parameters for weights, gaps, and a costly constant among the terms."""
+    size, scale = 30, sp.Symbol("scale")
+    states, matrix = sp.symbols(f"y:{size}"), np.random.default_rng(0).random((size, size))
+    matrix[matrix < 0.2] = 0
+    terms = [state / (1 + scale**0.5 * state) * (scale**1.5 if index % 2 else 1) for index, state in enumerate(states)]
+    equations = {state: 1 - state * sp.Add(*(row * terms)) for state, row in zip(states, matrix, strict=True)}
+    module = build(Model(equations, parameters={scale: 1}, initial=dict.fromkeys(states, 1)))
+    point = np.linspace(1, 2, size)
+    expected = 1 - point * (matrix @ (point / (1 + 2 * point) * np.where(np.arange(size) % 2, 8, 1)))
+    assert hasattr(module, "_weighted_sum")
+    np.testing.assert_allclose(module.rhs(0, point, {"scale": 4}), expected, rtol=1e-13)

@@ -93,7 +93,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 def test_a_module_from_a_later_release_asks_for_an_upgrade(tmp_path):
-    source = (ROOT / "generated/sir.py").read_text().replace("FORMAT = 1\n", "FORMAT = 999\n")
+    source = (ROOT / "generated/sir.py").read_text().replace("\nFORMAT = ", "\nFORMAT = 999 or ")
     with pytest.raises(FraccompError, match=r"format 999.*Upgrade"):
         store.load(tmp_path / "sir.py", source)
 

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from fraccomp._version import __version__
+from fraccomp.cli.analyze import analyze
 from fraccomp.cli.build import build
 from fraccomp.cli.run import run
 from fraccomp.errors import FraccompError, FraccompWarning, SolverError
@@ -22,6 +23,7 @@ _app = typer.Typer(
 )
 _app.command(epilog="Example: fraccomp build specs/sir.py")(build)
 _app.command(epilog="Example: fraccomp run specs/sir.py --set alpha=0.8 -o sir.csv --plot sir.png")(run)
+_app.command(epilog="Example: fraccomp analyze specs/seiqr_abc.py --threshold q1")(analyze)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,6 +1,8 @@
 """The flags that commands share."""
 
-from collections.abc import Collection, Iterable
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
@@ -9,6 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from fraccomp.errors import FraccompError, nearest, raise_faults
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="A Python file that defines `model`.")]
 Settings = Annotated[
@@ -62,7 +66,38 @@ def _number(text: str) -> float:
     return float(Fraction(text)) if "/" in text else float(text)
 
 
+def read_range(text: str, flag: str, most: int) -> tuple[float, ...]:
+    """The N evenly spaced numbers that LOW:HIGH:N stands for."""
+    try:
+        low, high, count = map(_number, text.split(":"))
+    except (ValueError, ArithmeticError):
+        low = high = count = 0
+    if not 2 <= count <= most or count % 1:
+        raise FraccompError(f"{flag} {text}: write LOW:HIGH:N, such as 0.7:1:4, with a whole N from 2 to {most:,}.")
+    return tuple(float(f"{low + (high - low) * step / (count - 1):.14g}") for step in range(int(count)))
+
+
 def check_suffix(path: Path | None, flag: str, suffixes: Collection[str]) -> None:
     """Refuse a path before the work is done, not after."""
     if path is not None and path.suffix.lower() not in suffixes:
         raise FraccompError(f"{flag} {path}: the name must end in one of {', '.join(suffixes)}, which sets the format.")
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Tell someone at a terminal why the first run of a model is slow."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        silent = not sys.stderr.isatty()
+
+        def on_start(self, _: object) -> None:
+            if not self.silent:
+                print("Compiling the model's kernels; later runs reuse them.", file=sys.stderr)
+            self.silent = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

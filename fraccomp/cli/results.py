@@ -4,7 +4,7 @@ import csv
 import json
 import math
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from rich.console import Console
@@ -13,8 +13,10 @@ from rich.text import Text
 
 from fraccomp.files import replacing
 from fraccomp.runtime import memory
-from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
 _ROWS_AT_ONCE = 10_000
@@ -49,7 +51,10 @@ def save_figure(solution: Solution, path: Path) -> None:
 
     from fraccomp.runtime.plotting import draw
 
-    figure = draw(Figure(), solution._model_name, solution.t, {name: solution[name] for name in solution})
+    write_figure(draw(Figure(), solution._model_name, solution.t, {name: solution[name] for name in solution}), path)
+
+
+def write_figure(figure: "Figure", path: Path) -> None:
     with replacing(path) as scratch:
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
@@ -69,7 +74,7 @@ def write_json(solution: Solution, file: TextIO) -> None:
         "parameters": solution._parameters,
         "t": times.tolist(),
         "states": {name: solution[name].tolist() for name in states},
-        "outputs": {name: _with_nulls(solution[name]) for name in others if name in solution._outputs},
+        "outputs": {name: with_nulls(solution[name].tolist()) for name in others if name in solution._outputs},
         "controls": {name: solution[name].tolist() for name in others if name not in solution._outputs},
     }
     print(json.dumps(document, allow_nan=False), file=file)
@@ -88,8 +93,13 @@ def _not_a_formula(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def _with_nulls(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]
+def with_nulls(data: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(data, dict):
+        return {key: with_nulls(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(with_nulls, data))
+    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def _printable(text: str) -> str:

@@ -1,8 +1,7 @@
 """fraccomp run."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,11 +38,11 @@ def run(
     from fraccomp.cli import results
 
     options.check_suffix(out, "-o", (".csv", ".json"))
-    options.check_suffix(plot, "--plot", (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"))
+    options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
     with redirect_stdout(sys.stderr):  # what a spec prints is no result
         module = compiler.build(spec)
     params, initial = options.read_settings(settings or (), module)
-    with _announcing_compilation():
+    with options.announcing_compilation():
         solution = module.solve(
             t_end,
             steps=steps,
@@ -78,23 +77,3 @@ def _even_times(points: int, t_end: float) -> Any:
     if not 2 <= points <= _MOST_POINTS:
         raise FraccompError(f"--points must be from 2 to {_MOST_POINTS:,}, not {points:,}.")
     return Grid(t_end, points - 1).times(0, points - 1)
-
-
-@contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    """Tell someone at a terminal why the first run of a model is slow."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        silent = not sys.stderr.isatty()
-
-        def on_start(self, _: object) -> None:
-            if not self.silent:
-                print("Compiling the model's kernels; later runs reuse them.", file=sys.stderr)
-            self.silent = True
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

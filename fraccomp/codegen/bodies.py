@@ -8,7 +8,8 @@ import sympy as sp
 
 from fraccomp.codegen.names import identifiers
 from fraccomp.codegen.printer import Printer
-from fraccomp.codegen.subexpressions import hoist_constants, share_subexpressions
+from fraccomp.codegen.subexpressions import generated_symbol, hoist_constants, share_subexpressions
+from fraccomp.codegen.weighted_sums import Row, tabulate_sums
 from fraccomp.spec.functions import rewrite_supported
 from fraccomp.spec.system import System
 
@@ -35,6 +36,7 @@ class Bodies:
         self.printer = Printer(self.names)
         self._parameters = frozenset(system.parameters)
         self._constants: dict[sp.Expr, sp.Symbol] = {}
+        self._constant_stores: list[Store] = []
         self._sources = {
             symbol: f"{array}[{index}]"
             for array, symbols in (("_y", system.states), ("_p", system.parameters), ("_u", system.controls))
@@ -43,11 +45,11 @@ class Bodies:
 
     @property
     def constant_count(self) -> int:
-        return len(self._constants)
+        return len(self._constant_stores)
 
     def assigning(self, stores: Sequence[Store], *, hoist: bool = True) -> str:
         """Code that carries out the stores, from the arrays _y, _p and _u. Without `hoist`, it adds no constants."""
-        shared, stores = self._shared(stores, "_shared{}", hoist)
+        shared, stores = self._shared(stores, "_shared{}", hoist=hoist)
         return _paragraphs(
             self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
         )
@@ -57,7 +59,15 @@ class Bodies:
 
         Numba's compile time grows faster than a function's length.
         """
-        shared, stores = self._shared(stores, "_shared[{}]", hoist=True)
+        naming = "_shared[{}]"
+        values, terms, rows = tabulate_sums([store.value for store in stores], self._parameters, naming)
+        term_stores = [Store(naming.format(len(rows) + at), term, "") for at, term in enumerate(terms)]
+        before_terms, term_stores = self._shared(term_stores, naming, first=len(rows) + len(terms))
+        sums = [Store(naming.format(at), self._weighted_sum(row, len(rows)), "") for at, row in enumerate(rows)]
+        early = [*before_terms, *term_stores, *sums]
+        stores = [store._replace(value=value) for store, value in zip(stores, values, strict=True)]
+        late, stores = self._shared(stores, naming, first=len(early))
+        shared = [*early, *late]
         parts: list[list[Store]] = []
         room = 0
         for store in (*shared, *stores):
@@ -71,8 +81,8 @@ class Bodies:
 
     def constants(self) -> str:
         """Code that stores in _p the constants of all the bodies written so far."""
-        stores = [Store(self._sources[symbol], value, symbol.name) for value, symbol in self._constants.items()]
-        return _paragraphs(self._unpacking(self._constants), self._lines(stores))
+        stores = self._constant_stores
+        return _paragraphs(self._unpacking(store.value for store in stores), self._lines(stores))
 
     def returning(self, rows: Sequence[tuple[Sequence[sp.Expr | None], str]]) -> str:
         """Code that returns each row of expressions in the parameters as a tuple, or alone if it has one."""
@@ -88,14 +98,26 @@ class Bodies:
             return "return None"
         return "\n".join([*self._unpacking([value]), f"return {self.printer.doprint(value)}"])
 
-    def _shared(self, stores: Sequence[Store], naming: str, hoist: bool) -> tuple[list[Store], list[Store]]:
+    def _weighted_sum(self, row: Row, first_term: int) -> sp.Symbol:
+        places = [self._place_constant(rewrite_supported(weight), "") for weight in row.weights]
+        return generated_symbol(f"_weighted_sum(_p[{places[0]}:{places[-1] + 1}], _shared[{first_term + row.first}:])")
+
+    def _place_constant(self, value: sp.Expr, remark: str) -> int:
+        index = len(self._parameters) + len(self._constant_stores)
+        self._constant_stores.append(Store(f"_p[{index}]", value, remark))
+        return index
+
+    def _shared(
+        self, stores: Sequence[Store], naming: str, *, hoist: bool = True, first: int = 0
+    ) -> tuple[list[Store], list[Store]]:
         """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
         values = [rewrite_supported(store.value) for store in stores]
         if hoist:
             values = hoist_constants(values, self._parameters, self._constants)
-        for index, symbol in enumerate(self._constants.values(), start=len(self._parameters)):
-            self._sources[symbol] = f"_p[{index}]"
-        definitions, values = share_subexpressions(values, naming)
+        for value, symbol in self._constants.items():
+            if symbol not in self._sources:
+                self._sources[symbol] = f"_p[{self._place_constant(value, symbol.name)}]"
+        definitions, values = share_subexpressions(values, naming, first)
         shared = [Store(symbol.name, value, "") for symbol, value in definitions]
         return shared, [store._replace(value=value) for store, value in zip(stores, values, strict=True)]
 

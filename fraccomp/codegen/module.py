@@ -43,6 +43,7 @@ def generate(derivation: Derivation) -> str:
         **analysis_context(derivation._analysis, bodies),
         "uses_numpy": "np" in bodies.printer.needs or equations["has_tangents"],
         "uses_math": "math" in bodies.printer.needs,
+        "needs_weighted_sum": "_weighted_sum" in bodies.printer.needs,
         "needs_digamma": "_digamma" in bodies.printer.needs,
     }
     source = _environment().get_template("module.py.j2").render(context)

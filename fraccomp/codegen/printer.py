@@ -21,6 +21,7 @@ _FUNCTIONS = {
 }
 _LARGEST_INTEGER = 2**31
 _LONGEST_FLAT_SUM = 100
+_LONGEST_SORTED_SUM = 16  # SymPy sorts terms slowly
 _LINE = 112
 _WRAPPER = textwrap.TextWrapper(
     _LINE, initial_indent="    ", subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
@@ -37,7 +38,7 @@ class Printer(StrPrinter):
 
     def doprint(self, expression: sp.Basic) -> str:
         text = super().doprint(expression)
-        self.needs.update(re.findall(r"\b(np|math|_digamma)[.(]", text))
+        self.needs.update(re.findall(r"\b(np|math|_digamma|_weighted_sum)[.(]", text))
         if "_digamma" in self.needs:
             self.needs.add("np")
         return text
@@ -87,10 +88,18 @@ class Printer(StrPrinter):
 
     def _print_Add(self, total: sp.Add, order: str | None = None) -> str:
         if len(total.args) <= _LONGEST_FLAT_SUM:
-            return super()._print_Add(total, order)
+            return super()._print_Add(total, order if len(total.args) <= _LONGEST_SORTED_SUM else "none")
         # Python's compiler recurses once per term of a flat sum.
         groups = (total.args[at : at + _LONGEST_FLAT_SUM] for at in range(0, len(total.args), _LONGEST_FLAT_SUM))
         return " + ".join(f"({self._print(sp.Add(*group))})" for group in groups)
+
+    def _print_Mul(self, product: sp.Mul) -> str:
+        # SymPy would make a new Float to take off its sign, and is slow to learn what each new Float is.
+        coefficient, rest = product.as_coeff_Mul()
+        if not coefficient.is_Float or rest.is_Number:
+            return super()._print_Mul(product)
+        text = self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
+        return self._print(coefficient) + (text[1:] if text.startswith("1/") else f"*{text}")
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
         base, exponent = power.args

@@ -8,16 +8,19 @@ from sympy.simplify.cse_main import opt_cse, tree_cse
 # Finding sums and products that share only some of their arguments takes quadratic time.
 _MOST_EXPRESSIONS_TO_REGROUP = 200
 _MOST_SYMBOLS_TO_REGROUP = 2_000
-# The first makes a symbol differ from any of the modeller's by that name; the second keeps re() and im() out.
-_OURS = {"generated": True, "real": True}
+
+
+def generated_symbol(name: str) -> sp.Symbol:
+    # The first makes it differ from any of the modeller's by that name; the second keeps re() and im() out.
+    return sp.Symbol(name, generated=True, real=True)
 
 
 def share_subexpressions(
-    expressions: Sequence[sp.Expr], naming: str
+    expressions: Sequence[sp.Expr], naming: str, first: int = 0
 ) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[sp.Expr]]:
     """Definitions of the subexpressions that occur more than once, and the expressions in terms of them.
 
-    `naming` is the format of their names, given a number.
+    `naming` is the format of their names, given a number from `first` on.
     """
     # A Piecewise goes in as one opaque call, so that nothing is lifted out of a branch that may not be taken.
     piecewises = sp.ordered({node for expression in expressions for node in expression.atoms(sp.Piecewise)})
@@ -40,7 +43,7 @@ def share_subexpressions(
         if _reads_better_in_place(value):
             final[candidate] = value
         else:
-            final[candidate] = sp.Symbol(naming.format(len(definitions)), **_OURS)
+            final[candidate] = generated_symbol(naming.format(first + len(definitions)))
             definitions.append((final[candidate], value))
     return definitions, [expression.xreplace(final) for expression in reduced]
 
@@ -63,7 +66,7 @@ def hoist_constants(
             return node
         costly = node.is_Function or (node.is_Pow and not node.exp.is_Integer)
         if costly and node.free_symbols <= parameters:
-            return constants.setdefault(node, sp.Symbol(f"_constant{len(constants)}", **_OURS))
+            return constants.setdefault(node, generated_symbol(f"_constant{len(constants)}"))
         arguments = tuple(map(hoisted, node.args))
         return node if arguments == node.args else node.func(*arguments)
 

@@ -46,12 +46,31 @@ def draw_exponents(figure: Figure, method: str, against: str, places: Floats, ex
     panel.axhline(0, color="black", linewidth=0.6)
     in_order = np.argsort(places)
     for index, values in enumerate(exponents):
-        style = {"marker": "o" if against == "order" else "", "linestyle": ("-", "--", ":")[index // 10 % 3]}
-        panel.plot(places[in_order], values[in_order], label=rf"$\lambda_{{{index + 1}}}$", markersize=4, **style)
+        style = ("o" if against == "order" else "") + ("-", "--", ":")[index // 10 % 3]
+        panel.plot(places[in_order], values[in_order], style, label=rf"$\lambda_{{{index + 1}}}$", markersize=4)
     panel.set(xlabel=against, ylabel="Lyapunov exponent", title=f"Method: {method}")
     panel.grid(alpha=0.3)
     if len(exponents) <= 16:
         figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
+def draw_indices(figure: Figure, title: str, indices: Mapping[str, float]) -> Figure:
+    """A bar for each of the largest indices."""
+    largest = sorted((name for name in indices if abs(indices[name]) > 0), key=lambda name: -abs(indices[name]))
+    shown = largest[:_MOST_PANELS]
+    values = [indices[name] for name in shown]
+    figure.set_size_inches(6.4, 1.3 + 0.27 * len(shown))
+    figure.set_layout_engine("constrained")
+    panel = figure.add_subplot()
+    bars = panel.barh(range(len(shown)), values, color=["C3" if value > 0 else "C0" for value in values])
+    panel.bar_label(bars, fmt="{:.3g}", padding=3, fontsize=8)
+    panel.set_yticks(range(len(shown)), shown, parse_math=False)
+    panel.set_title(title, parse_math=False)
+    panel.set(xlabel="Normalised sensitivity index of $R_0$", ylim=(len(shown) - 0.4, -0.6))
+    panel.use_sticky_edges = False
+    panel.margins(x=0.16)
+    panel.axvline(0, color="black", linewidth=0.6)
     return figure
 
 

@@ -78,10 +78,12 @@ class Analysis:
     @cached_property
     def equilibria(self) -> list[Point]:
         """The closed forms that are explicit, in the parameters alone."""
+        return [self.spelt_out(point) for form in self.closed_forms.found for point in form.explicit()]
+
+    def spelt_out(self, point: Point) -> Point:
         radii = self.reproduction.radii if self.strains else []
         formulas = {name: radius.value for name, radius in zip(self.strains, radii, strict=True)}
-        points = (point for form in self.closed_forms.found for point in form.explicit())
-        return [{state: value.xreplace(formulas) for state, value in point.items()} for point in points]
+        return {state: value.xreplace(formulas) for state, value in point.items()}
 
     def known_equilibria(self) -> list[Point]:
         try:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cache
 
 import sympy as sp
 
@@ -85,6 +86,7 @@ def _rounded(node: sp.Basic) -> sp.Basic:
 def in_floats(expression: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
     """NaN where the expression has no real value."""
 
+    @cache
     def visit(node: sp.Expr) -> float:
         if node.is_Atom:
             return values[node] if node.is_Symbol else float(node)

@@ -164,7 +164,7 @@ class Derivation:
     @cached_property
     @_bounded("the Lipschitz bound")
     def lipschitz_bound(self) -> float:
-        """In the maximum norm, on the invariant region widened to hold the initial values. Infinite if none is found."""
+        """In the maximum norm, on the invariant region widened to hold the initial values. It may be infinite."""
         return self._analysis.lipschitz_bound
 
     @_bounded("the contraction constant")
@@ -204,7 +204,8 @@ class Derivation:
         function = expression_in(candidate, self._system, "the candidate", self._system.states)
         if equilibrium is not None:
             point = self._analysis.in_closed_form(point_in(equilibrium, self._system, "equilibrium"))
-            points = [lyapunov.checked(self._scenario, point)]
+            lyapunov.require_equilibrium(self._scenario, point)
+            points = [point]
         else:
             points = self._analysis.known_equilibria()
         return lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points)

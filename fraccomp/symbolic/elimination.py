@@ -80,7 +80,7 @@ class Elimination:
             self._finish(remaining, steps)
 
     def _pivots(self, equations: list[Polynomial], nonzero: list[Polynomial]) -> Iterator[tuple]:
-        """Each way to solve an equation for an unknown that it is linear in, after a key that ranks the simplest first."""
+        """Each way to solve for an unknown that occurs linearly, after a key that ranks the simplest first."""
         for equation in equations:
             degrees = equation.degrees()
             for rank, index in enumerate(self._unknowns):

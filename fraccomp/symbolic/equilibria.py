@@ -48,8 +48,8 @@ def closed_forms(scenario: Scenario, flows: Flows, numbers: Mapping[sp.Expr, sp.
     totals = conserved_totals({state: scenario.at(rate) for state, rate in rates.items()}, first=())
     switched_off = {symbol: value for symbol, value in scenario.values.items() if value == 0}
     # A rate of 0 may be the very case that formulas for general parameters leave out.
-    general = [{}] if totals == conserved_totals(rates, first=()) or not switched_off else []
-    for zeros in (*general, switched_off):
+    general = switched_off and totals == conserved_totals(rates, first=())
+    for zeros in ({}, switched_off) if general else (switched_off,):
         equations = {state: rate.xreplace(zeros) for state, rate in rates.items()}
         for total in totals:
             equations[next(iter(total))] = sp.Add(*(w * (x - scenario.initial[x]) for x, w in total.items()))

@@ -30,11 +30,11 @@ def volterra_function(scenario: Scenario, equilibrium: Point, weights: Point | N
         for state, value in equilibrium.items()
     }
     if weights is None:
-        weights = _balancing_weights(scenario, {state: scenario.at(value) for state, value in equilibrium.items()})
+        weights = volterra_weights(scenario, equilibrium)
     return sp.Add(*(weights.get(state, 0) * term for state, term in terms.items()))
 
 
-def _balancing_weights(scenario: Scenario, equilibrium: Point) -> Point:
+def volterra_weights(scenario: Scenario, equilibrium: Point) -> Point:
     """Weights that leave no positive term but the constant in the function's rate, or else all 1."""
     ones = dict.fromkeys(equilibrium, sp.S.One)
     needed = [state for state in equilibrium if not scenario.system.infected or _feeds_infection(scenario, state)]
@@ -73,8 +73,7 @@ def _feeds_infection(scenario: Scenario, state: sp.Symbol) -> bool:
     return state in sources
 
 
-def checked(scenario: Scenario, point: Point) -> Point:
-    """The point, once it is seen to be an equilibrium to rounding."""
+def require_equilibrium(scenario: Scenario, point: Point) -> None:
     values = {state: scenario.number(value) for state, value in point.items()}
     for state, rate in scenario.rates.items():
         if state in point or state not in scenario.tallies:
@@ -84,7 +83,6 @@ def checked(scenario: Scenario, point: Point) -> Point:
             slopes = [scenario.number(slope * by, values) for by, slope in scenario.slopes[state].items()]
             if abs(sum(terms)) > 1e-9 * sum(map(abs, terms + slopes)):
                 raise FraccompError(f"That is no equilibrium: the rate of {state} is {sum(terms):.6g} there.")
-    return point
 
 
 def check_candidate(scenario: Scenario, region: Region, candidate: sp.Expr, equilibria: Sequence[Point]) -> Statement:

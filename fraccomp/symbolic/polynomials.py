@@ -5,7 +5,7 @@ SymPy's own cancel, factor and solve can take hours on a few dozen symbols, and 
 
 from collections.abc import Collection, Iterable
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -20,7 +20,7 @@ _MOST_WORK = 3_000_000  # products of two terms
 _HIGHEST_DEGREE = 32
 _TOO_LARGE = "the algebra is past the bound on size"
 
-Polynomial = fmpq_mpoly
+Polynomial: TypeAlias = fmpq_mpoly
 
 
 class Ratio(NamedTuple):

@@ -45,7 +45,7 @@ def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree
         slopes = np.nan_to_num(field.slopes(point[None])[0][np.ix_(free, free)])
         stable = np.linalg.eigvals(slopes).real.max() <= 1e-9 * np.abs(slopes).max()
         inhabited = not susceptible or point[susceptible].any()
-        return bool(inhabited), bool(stable), np.count_nonzero(values), -np.abs(values - start[free]).sum()
+        return bool(inhabited), bool(stable), int(np.count_nonzero(values)), -np.abs(values - start[free]).sum()
 
     holds = (guess[free][nonnegative] >= 0).all() and balance.holds(guess[None, free])[0]
     if holds and all(rank(guess[free])[:2]):

@@ -102,7 +102,8 @@ def _read_guesses(field: Field, guesses: Any) -> list[Floats]:
         guesses = [guesses]
     if not isinstance(guesses, Iterable):
         raise FraccompError("guesses must be a list of dicts from state to value.")
-    points, faults = [], []
+    points = []
+    faults: list[str] = []
     for guess in guesses:
         given = arguments.by_name(guess, "guesses", field.model, faults)
         defaults = zip(field.model.states, field.initial, strict=True)
@@ -138,5 +139,7 @@ def _eigenvalues(jacobian: Floats) -> np.ndarray:
     values = np.full(len(jacobian), np.nan, complex)
     for block in irreducible_blocks(jacobian):
         if np.isfinite(within := jacobian[np.ix_(block, block)]).all():
-            values[block] = np.linalg.eigvals(within)
+            found = np.linalg.eigvals(within)
+            # Rounding splits a multiple real eigenvalue into pairs.
+            values[block] = np.where(np.abs(found.imag) < 1e-14 * np.abs(found), found.real, found)
     return values[np.lexsort((-values.imag, -values.real))]

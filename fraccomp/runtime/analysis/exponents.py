@@ -27,7 +27,7 @@ _RESOLVED, _COARSE = 0.03, 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Exponents:
-    """`exponents` are largest first. `history` holds their running values at the times `t`, shaped (exponents, times)."""
+    """`exponents` are largest first. `history`, shaped (exponents, times), holds their values at the times `t`."""
 
     exponents: Floats
     t: Floats

@@ -77,7 +77,7 @@ def _line_sums(slopes: Floats, places: list[Placement], diagonal: Floats, by_row
     entries = slopes[:, of_row, of_column]
     entries = np.where(rows == columns, entries, np.abs(entries) * diagonal[:, rows] / diagonal[:, columns])
     sums = np.zeros(diagonal.shape)
-    np.add.at(sums, (slice(None), rows if by_rows else columns), entries)
+    np.add.at(sums.T, rows if by_rows else columns, entries.T)
     return sums
 
 

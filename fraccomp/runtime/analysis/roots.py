@@ -13,7 +13,7 @@ _MOST_STARTS, _FEWEST_STARTS = 600, 8
 _ENTRIES_OF_ALL_STARTS = 400_000
 _ITERATIONS = 100
 _SINGULAR = 1e-10
-# Times the size of the initial values. Beyond the first, rounding makes roots of its own; beyond the second, lines of them.
+# Times the size of the initial values. Farther out, rounding makes roots of its own, and whole lines of them.
 _REACH, _REACH_OF_A_CONTINUUM = 1e15, 1e6
 
 Flags = NDArray[np.bool_]
@@ -129,7 +129,7 @@ def _collect(roots: list[Root], balance: Balance, points: Floats, nonnegative: F
 def _others(balance: Balance, points: Floats, root: Root) -> Floats:
     """The points that are neither this root, to the accuracy that it has, nor on its continuum."""
     gaps, sizes = np.abs(points - root.values), np.maximum(np.abs(points), np.abs(root.values))
-    same = (gaps <= 1e-8 * sizes + 1e-20 * balance.typical).all(axis=1)
+    same = np.all(gaps <= 1e-8 * sizes + 1e-20 * balance.typical, axis=1)
     # A multiple root is only located to the square or cube root of the rounding error.
     blurred = ~same & (gaps <= 1e-3 * sizes + 1e-7 * balance.size).all(axis=1)
     same[blurred] = balance.holds((points[blurred] + root.values) / 2)

@@ -56,7 +56,7 @@ def _judge_block(jacobian: Floats, forms: Sequence[Form]) -> Verdict:
         angles = np.abs(np.angle(values)) - orders[0] * math.pi / 2
         margins = np.abs(values) * np.sin(np.clip(angles, -math.pi / 2, math.pi / 2))
         sector = "the right half-plane" if orders[0] == 1 else f"Matignon's sector |arg| < {orders[0]:g} pi/2"
-        sector += " once mapped by c1 x/(1 - c0 x)" * bool(local.any())
+        sector += ", after the map x -> c1 x/(1 - c0 x)" * bool(local.any())
         if (margins < -errors).any():
             return Verdict(False, f"an eigenvalue is in {sector}")
         if singular or (margins <= errors).any():

@@ -67,7 +67,8 @@ def threshold(field: Field, name: Any) -> float:
     if (first := base.r0() - 1) == 0:
         return now
     factors = np.logspace(0, _DECADES, _DECADES * _TRIES_OF_A_DECADE + 1)[1:]
-    paths = [now * factors, [*now / factors, 0.0]] if now else [np.concatenate([1 / factors[::-1], [1], factors])]
+    from_zero = np.concatenate([1 / factors[::-1], [1], factors])
+    paths = [now * factors, np.append(now / factors, 0)] if now else [from_zero]
     crossings = [value for path in paths if (value := _crossing(excess, now, first, path)) is not None]
     if not crossings:
         raise FraccompError(

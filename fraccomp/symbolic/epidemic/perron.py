@@ -9,7 +9,7 @@ from fraccomp.symbolic.scenario import Scenario
 
 
 def perron_function(reproduction: Reproduction, scenario: Scenario) -> sp.Expr:
-    """The infected states, weighted by the left Perron vector of F V^-1. That is w V^-1 x for the vector w of V^-1 F."""
+    """The infected states x, weighted by the left Perron vector of F V^-1. It is w V^-1 x, for that w of V^-1 F."""
     matrix = reproduction.matrix
     rows = sorted({row for row, _ in matrix})
     values = _reproductive_values(reproduction, rows, scenario)

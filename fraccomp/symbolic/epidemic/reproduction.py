@@ -85,9 +85,9 @@ class Reproduction:
         notes = self.doubts()
         if self.disease_free.found and (states := self.disease_free.from_initial_values):
             notes.append(
-                f"The disease-free equilibrium is not isolated, so the population of the initial values sets "
-                f"{_listed(states)}, with all who were ever infected counted as susceptible. Give disease_free to choose "
-                "another point."
+                "The disease-free equilibrium is not isolated, so the population of the initial values sets "
+                f"{_listed(states)}, with all who were ever infected counted as susceptible. Give disease_free to "
+                "choose another point."
             )
         for term, is_new in self.infections.doubtful[:_MOST_NAMED]:
             notes.append(

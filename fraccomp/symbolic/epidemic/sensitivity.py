@@ -22,7 +22,7 @@ def indices(radii: list[Radius], scenario: Scenario) -> dict[sp.Symbol, sp.Expr]
         raise NotDefined("R0 is 0 whatever the parameters, so it has no normalised indices.")
     if node_count(*values) * len(set().union(*(value.free_symbols for value in values))) > _MOST_WORK:
         raise NoClosedForm("their formulas are too long")
-    by_strain = [_indices(value, scenario) for value in values]
+    by_strain = [_indices(value.as_coeff_Mul()[1], scenario) for value in values]
     leads = [sp.Ge(value, largest(values[at + 1 :]), evaluate=False) for at, value in enumerate(values[:-1])]
     found = {}
     for symbol in scenario.values:

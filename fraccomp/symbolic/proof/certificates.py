@@ -21,6 +21,8 @@ Centre = Mapping[sp.Symbol, sp.Rational]
 
 def certificate(expression: sp.Expr, region: Region, centre: Centre) -> str | None:
     """How it was shown to be at least 0 wherever it is defined, or None. `centre` is where it may touch 0."""
+    if expression != 0 and _is_plainly_nonnegative(expression, region):
+        return "by the signs of its terms"
     try:
         rational_form, wider = without_calls(expression, region)
         wider = wider.around(rational_form.free_symbols)
@@ -36,6 +38,15 @@ def certificate(expression: sp.Expr, region: Region, centre: Centre) -> str | No
     branches = [value for value, _ in switch.args] if isinstance(switch, sp.Piecewise) else switch.args
     cases = (certificate(expression.xreplace({switch: branch}), region, centre) for branch in branches)
     return "for each branch in turn" if all(cases) else None
+
+
+def _is_plainly_nonnegative(node: sp.Expr, region: Region) -> bool:
+    """With nothing multiplied out, so that it serves at any size."""
+    if node.is_Add or node.is_Mul:
+        return all(_is_plainly_nonnegative(argument, region) for argument in node.args)
+    if node.is_Pow:
+        return _is_plainly_nonnegative(node.base, region)
+    return node in region.nonnegative or (node.is_Rational and node.p >= 0)
 
 
 class _Prover:

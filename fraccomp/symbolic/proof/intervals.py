@@ -5,7 +5,6 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
-from flint import fmpq
 from mpmath import iv, libmp
 
 from fraccomp.symbolic.arithmetic import substitution
@@ -38,7 +37,8 @@ def value_range(expression: sp.Expr, region: Region) -> Range:
 
 def without_calls(expression: sp.Expr, region: Region) -> tuple[sp.Expr, Region]:
     """A rational expression on a wider region that takes all its values: each call becomes a bounded symbol."""
-    replacements, nonnegative, caps = {}, set(region.nonnegative), list(region.caps)
+    replacements: dict[sp.Expr, sp.Expr] = {}
+    nonnegative, caps = set(region.nonnegative), list(region.caps)
     for atom in sp.ordered(atoms_of([expression])):
         if atom.is_Symbol:
             continue
@@ -57,18 +57,18 @@ def without_calls(expression: sp.Expr, region: Region) -> tuple[sp.Expr, Region]
 def _ratio_bound(top: Polynomial, bottom: Polynomial, limits: list[sp.Expr]) -> sp.Expr:
     """Charge each positive term above to a term below that divides it. The heaviest load bounds the ratio."""
     loads: dict[tuple, sp.Expr] = defaultdict(int)
-    below: list[tuple[tuple, fmpq]] = list(bottom.terms())
     for powers, coefficient in top.terms():
-        if coefficient > 0:
-            options = [
-                (sp.Mul(*(x ** int(n - m) for x, n, m in zip(limits, powers, under, strict=False))), under, weight)
-                for under, weight in below
-                if all(m <= n for n, m in zip(powers, under, strict=True))
-            ]
-            if not (options := [(x * rational(coefficient / w), under) for x, under, w in options if x.is_finite]):
-                return sp.oo
-            load, under = min(options)
-            loads[under] += load
+        if coefficient < 0:
+            continue
+        options = []
+        for under, weight in bottom.terms():
+            excess = [int(n - m) for n, m in zip(powers, under, strict=True)]
+            if min(excess) >= 0 and (most := sp.Mul(*map(pow, limits, excess))).is_finite:
+                options.append((most * rational(coefficient / weight), under))
+        if not options:
+            return sp.oo
+        load, under = min(options)
+        loads[under] += load
     return max(loads.values(), default=sp.S.Zero)
 
 

@@ -1,13 +1,14 @@
 """Linear feasibility in exact fractions. A solver in floats would turn a near miss into a proof."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 from flint import fmpq
 
 _MOST_WORK = 1_500_000  # updates of an entry
 _TARGET = -1
 
-Vector = Mapping[Hashable, fmpq]
+Vector = Mapping[Any, fmpq]
 
 
 def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[fmpq] | None:

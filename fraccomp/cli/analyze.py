@@ -1,0 +1,148 @@
+"""fraccomp analyze."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fraccomp.cli import options
+from fraccomp.errors import FraccompError, nearest, raise_faults
+from fraccomp.files import replacing
+
+_MOST_ORDERS = 1_000
+
+
+def analyze(
+    spec: options.Spec,
+    settings: options.Settings = None,
+    thresholds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--threshold", metavar="NAME", help="Find the value of this parameter at which R0 = 1. Repeatable."
+        ),
+    ] = None,
+    at_time: Annotated[float, typer.Option(metavar="T", help="Freeze rates that vary in time at T.")] = 0.0,
+    lyapunov: Annotated[
+        str | None, typer.Option(metavar="EXPR", help="Test this Lyapunov function; exit 1 if it is refuted.")
+    ] = None,
+    compound: Annotated[
+        int | None, typer.Option(metavar="K", help="Add the K-th additive compound and its Lozinskii measure.")
+    ] = None,
+    states: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The states of --compound. Default: all.")
+    ] = None,
+    exponents: Annotated[
+        bool, typer.Option("--exponents", help="Add Lyapunov exponents, with the memory kept.")
+    ] = False,
+    h_norm: Annotated[
+        float | None, typer.Option(metavar="H", help="Add them by Danca and Kuznetsov's method, restarting every H.")
+    ] = None,
+    orders: Annotated[str | None, typer.Option(metavar="LOW:HIGH:N", help="Add them for N orders.")] = None,
+    t_end: options.EndTime = None,
+    steps: options.Steps = None,
+    out: Annotated[
+        Path | None, typer.Option("-o", "--out", metavar="PATH", help="Save as .txt, .json or .tex.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Draw the exponents or, without them, the indices of R0.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the text.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print a LaTeX document in place of the text.")] = False,
+) -> None:
+    """Derive R0, the equilibria, their stability and well-posedness."""
+    from fraccomp import compiler
+    from fraccomp.cli import expressions, results
+    from fraccomp.report.analysis import analyse
+    from fraccomp.report.analysis.study import Request, Study
+    from fraccomp.report.latex import as_latex
+    from fraccomp.report.text import as_text
+    from fraccomp.symbolic.derivation import Derivation, derive
+
+    options.check_suffix(out, "-o", (".txt", ".json", ".tex"))
+    options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
+    if as_json and latex:
+        raise FraccompError("Both --json and --latex are given. Print one, and save the other with -o.")
+    if states is not None and compound is None:
+        raise FraccompError("--states belongs to --compound. Add that, as in --compound 2.")
+    with redirect_stdout(sys.stderr):  # what a spec prints is no result
+        derivation = derive(spec)
+    module = compiler.build_derived(derivation, spec.stem)
+    params, initial = options.read_settings(settings or (), module)
+    request = Request(
+        params=params,
+        initial=initial,
+        t_end=t_end,
+        steps=steps,
+        at_time=at_time,
+        thresholds=tuple(thresholds or ()),
+        candidate=None if lyapunov is None else expressions.parse(lyapunov, derivation._system, "--lyapunov"),
+        compound=compound,
+        compound_states=None if states is None else tuple(name.strip() for name in states.split(",")),
+        exponents=exponents or h_norm is not None or orders is not None,
+        h_norm=h_norm,
+        orders=() if orders is None else options.read_range(orders, "--orders", _MOST_ORDERS),
+    )
+    _check(request, module, plot)
+    study = Study(Derivation(derivation._system, params, initial) if settings else derivation, module, request)
+    with options.announcing_compilation():
+        document, data = analyse(study)
+
+    def written(suffix: str) -> str:
+        if suffix == ".json":
+            return json.dumps(results.with_nulls(data), allow_nan=False) + "\n"
+        return as_latex(document) if suffix == ".tex" else as_text(document)
+
+    if out is not None:
+        with replacing(out) as scratch:
+            scratch.write_text(written(out.suffix.lower()), encoding="utf-8", errors="backslashreplace")
+        print(f"wrote {out}", file=sys.stderr)
+    sys.stdout.write(written(".json" if as_json else ".tex" if latex else ".txt"))
+    if study.failure is not None:
+        raise study.failure
+    if plot is not None:
+        _draw(study, plot)
+    if data["lyapunov_functions"].get("candidate", {}).get("verdict") == "refuted":
+        raise typer.Exit(1)
+
+
+def _check(request: Any, module: Any, plot: Path | None) -> None:
+    """Refuse bad flags before the work is done, so that none passes for a part that does not apply."""
+    from fraccomp.compound import placements
+
+    analyzer, names = module._analyzer, (*module.PARAMETERS, *module.CONTROLS)
+    analyzer._field(request.params, request.initial, request.at_time)
+    if request.t_end is not None or request.exponents or request.compound is not None:
+        module._model.end_time(request.t_end, request.params)
+    chosen = request.compound_states or module.STATES
+    faults = [
+        *(
+            f"--threshold {x}: no parameter has that name.{nearest(x, names)}"
+            for x in request.thresholds
+            if x not in names
+        ),
+        *(f"--states: '{x}' is no state.{nearest(x, module.STATES)}" for x in chosen if x not in module.STATES),
+    ]
+    if not analyzer._structure.infected and (request.thresholds or (plot is not None and not request.exponents)):
+        faults.append("--threshold and the plot of indices need R0. Name the infected states in the spec.")
+    raise_faults(faults)
+    if request.compound is not None:
+        placements(len(set(chosen)), request.compound)
+
+
+def _draw(study: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from fraccomp.cli import results
+    from fraccomp.runtime.plotting import draw_indices
+
+    if study.exponents is not None:
+        figure = study.exponents._draw(Figure())
+    elif any(study.data.get("r0_sensitivity", {}).values()):
+        figure = draw_indices(Figure(), study.module.NAME, study.data["r0_sensitivity"])
+    else:
+        raise FraccompError("There is nothing to draw, since R0 has no indices. Leave out --plot, or add --exponents.")
+    results.write_figure(figure, path)
+    print(f"wrote {path}", file=sys.stderr)

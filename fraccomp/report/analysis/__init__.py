@@ -1,0 +1,35 @@
+"""The analysis of a model, as a document and as data. A part that fails says why, and does not lose the rest."""
+
+from typing import Any
+
+from fraccomp.report.analysis import equilibria, global_stability, model, reproduction, well_posedness
+from fraccomp.report.analysis.study import Study
+from fraccomp.report.document import Document, Section
+
+RESULT_FORMAT = 1
+
+
+def analyse(study: Study) -> tuple[Document, dict[str, Any]]:
+    epidemic = bool(study.system.infected)
+    parts = (
+        ("Model", model.describe, True),
+        ("Reproduction number", reproduction.reproduction_number, epidemic),
+        ("Sensitivity of R0", reproduction.sensitivity, epidemic),
+        ("Equilibria", equilibria.equilibria, True),
+        ("Local stability", equilibria.local_stability, True),
+        ("Well-posedness", well_posedness.well_posedness, True),
+        ("Aids to global stability", global_stability.lyapunov_functions, True),
+    )
+    extras = (
+        ("Additive compound", global_stability.compound, study.request.compound is not None),
+        ("Lyapunov exponents", global_stability.exponents, study.request.exponents),
+    )
+    study.data |= {"format": RESULT_FORMAT, "model": study.module.NAME, "r0": None}
+    sections = [
+        Section(title, list(study.attempt(write(study), asked_for=group is extras)))
+        for group in (parts, extras)
+        for title, write, applies in group
+        if applies
+    ]
+    document = Document(f"Analysis of {study.module.NAME}", [section for section in sections if section.blocks])
+    return document, study.data

@@ -1,0 +1,161 @@
+"""The equilibria and their local stability."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+from flint import fmpq, fmpq_mat
+
+from fraccomp.report.analysis.study import Study
+from fraccomp.report.document import Block, Formula, Polynomial, Table, label, number_text
+from fraccomp.report.text import formula_text
+from fraccomp.runtime.analysis.equilibria import Equilibrium
+from fraccomp.symbolic.characteristic import characteristic_factors, hurwitz_conditions
+from fraccomp.symbolic.equilibria import ClosedForm
+
+_COLUMNS = 5
+_MOST_SHOWN = 10
+_MOST_EIGENVALUES_SHOWN = 14
+_HIGHEST_DEGREE = 20
+_STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+
+
+def equilibria(study: Study) -> Iterator[Block]:
+    found = study.equilibria
+    study.data["equilibria"] = [
+        {"kind": each.kind, "values": dict(each), "isolated": each.isolated, "stable": each.stable} for each in found
+    ]
+    if not found:
+        yield "A numeric search found none."
+    for first in range(0, min(len(found), _MOST_SHOWN), _COLUMNS):
+        group = found[first : first + _COLUMNS]
+        rows = [["kind", *(each.kind for each in group)], ["stability", *(_STABILITY[each.stable] for each in group)]]
+        values = ([state, *(each[state.name] for each in group)] for state in study.system.states)
+        yield Table(["", *(f"#{first + n + 1}" for n in range(len(group)))], [*rows, *values])
+    if len(found) > _MOST_SHOWN:
+        yield f"--json lists all {len(found)}."
+    for index, each in enumerate(found[:_MOST_SHOWN], start=1):
+        if not each.isolated:
+            yield f"#{index} stands for a continuum of equilibria."
+    if any(np.isinf(each.y).any() for each in found):
+        yield "A state that only accumulates, and goes on doing so, is shown as infinite."
+    yield from study.attempt(_closed_forms(study), "the equilibria")
+
+
+def _closed_forms(study: Study) -> Iterator[Block]:
+    forms, complete = study.analysis.closed_forms
+    study.data["closed_forms"] = [
+        {
+            "values": {state.name: formula_text(value) for state, value in form.values.items()},
+            "unknown": form.unknown and form.unknown.name,
+            "coefficients": list(map(formula_text, form.coefficients)),
+        }
+        for form in forms
+    ]
+    # The disease-free one comes first, and is printed with R0.
+    for form in forms[study.analysis.disease_free is not None :][:_MOST_SHOWN]:
+        if any(value != 0 for value in form.values.values()):
+            yield from _closed_form(study, form)
+    if complete:
+        yield "For parameters in general position, elimination shows that there are no others."
+    else:
+        yield "Elimination did not finish, so the list rests on a numeric search, which can miss an equilibrium."
+
+
+def _closed_form(study: Study, form: ClosedForm) -> Iterator[Block]:
+    points = [study.numbers(study.analysis.spelt_out(point)) for point in form.explicit()]
+    matches = [
+        f"#{index}"
+        for index, each in enumerate(study.equilibria, start=1)
+        if any(all(math.isclose(each[name], value, rel_tol=1e-6) for name, value in point.items()) for point in points)
+    ]
+    free = [state for state, value in form.values.items() if value == state and state != form.unknown]
+    if matches:
+        yield f"In closed form, {' and '.join(matches)}:"
+    elif free:
+        yield f"A continuum, with any {', '.join(map(str, free))}:"
+    else:
+        yield "In closed form, but not feasible at these values:" if points else "Up to the roots of a polynomial:"
+    zeros = [state for state, value in form.values.items() if value == 0]
+    yield from (study.formula(state, value) for state, value in form.values.items() if value not in (0, state))
+    if form.unknown is not None:
+        names = [label(f"c_{power}") for power in range(len(form.coefficients))]
+        yield Formula(sp.Eq(Polynomial(form.unknown, *names[::-1]), 0, evaluate=False))
+        yield from map(study.formula, names, form.coefficients)
+    if zeros:
+        yield f"{', '.join(map(str, zeros))} {'is' if len(zeros) == 1 else 'are'} 0 there."
+
+
+def local_stability(study: Study) -> Iterator[Block]:
+    if not study.data.get("equilibria"):
+        return
+    for index, (each, data) in enumerate(zip(study.equilibria, study.data["equilibria"], strict=True), start=1):
+        critical = each.critical_order if study.is_small and index <= _MOST_SHOWN else None
+        coefficients, determinants = _hurwitz(each)
+        data |= {
+            "reason": each.reason,
+            "ill_posed": each.ill_posed,
+            "eigenvalues": [[value.real, value.imag] for value in each.eigenvalues.tolist()],
+            "critical_order": critical,
+            "characteristic_polynomial": coefficients,
+            "hurwitz_determinants": determinants,
+        }
+        if index > _MOST_SHOWN:
+            continue
+        verdict = "has undecided stability" if each.stable is None else f"is {_STABILITY[each.stable]}"
+        yield f"#{index} {verdict}: {each.reason}." + f" That changes at order {critical or 0:.6g}." * bool(critical)
+        shown = ", ".join(map(number_text, each.eigenvalues[:_MOST_EIGENVALUES_SHOWN].tolist()))
+        rows = [("eigenvalues", shown + ", ..." * (len(each.eigenvalues) > _MOST_EIGENVALUES_SHOWN))]
+        if determinants:
+            signs = "all positive" if min(determinants) > 0 else "not all positive"
+            rows.append(("characteristic polynomial", ", ".join(f"{value:.6g}" for value in coefficients)))
+            rows.append(("Hurwitz determinants", f"{', '.join(f'{value:.3g}' for value in determinants)}: {signs}"))
+        yield Table((), rows)
+    if not study.scenario.is_ordinary():
+        yield (
+            "The Routh-Hurwitz conditions are the test at order 1. At any one order below it they are enough but not "
+            "needed, and above it needed but not enough."
+        )
+    if study.analysis.disease_free is not None and study.is_small:
+        yield from study.attempt(_characteristic_formulas(study), "the characteristic polynomial")
+
+
+def _hurwitz(equilibrium: Equilibrium) -> tuple[list[float], list[float]]:
+    """Without the roots at 0 of tallies and conserved totals. In fractions, as the determinants cancel heavily."""
+    matrix = equilibrium._linearisation.reduced
+    if not 0 < len(matrix) <= _HIGHEST_DEGREE or not np.isfinite(matrix).all():
+        return [], []
+    size = len(matrix)
+    a = (
+        fmpq_mat(size, size, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
+        .charpoly()
+        .coeffs()[::-1]
+    )
+    rows = [[a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= size else 0 for j in range(size)] for i in range(size)]
+    determinants = [fmpq_mat([row[:k] for row in rows[:k]]).det() for k in range(1, size + 1)]
+    return list(map(_clipped, a)), list(map(_clipped, determinants))
+
+
+def _clipped(number: fmpq) -> float:
+    """Keeps its sign where a float would underflow."""
+    size = min(max(abs(number), fmpq(1, 10**300)), fmpq(10**300))
+    return math.copysign(int(size.p) / int(size.q), 1 if number > 0 else -1) if number else 0.0
+
+
+def _characteristic_formulas(study: Study) -> Iterator[Block]:
+    factors = characteristic_factors(study.scenario, study.analysis.disease_free or {})
+    x, letters = label("x"), iter("abcdefghijklmnopqrstuvwxyz")
+    roots = list(dict.fromkeys(study.short(-coefficients[0]) for coefficients in factors if len(coefficients) == 1))
+    if roots:
+        yield "At the disease-free point, the characteristic polynomial has the roots"
+        yield from (study.formula(x, root) for root in roots)
+    for coefficients, letter in zip((each for each in factors if len(each) > 1), letters, strict=False):
+        names = [label(f"{letter}_{n + 1}") for n in range(len(coefficients))]
+        yield (
+            "It has the factor" if roots else "At the disease-free point, the characteristic polynomial has the factor"
+        )
+        yield Formula(label("P"), Polynomial(x, 1, *names))
+        yield from (study.formula(a, value, study.number(value)) for a, value in zip(names, coefficients, strict=True))
+        yield "whose roots all have negative real parts if and only if"
+        yield from (Formula(sp.Gt(each, 0, evaluate=False)) for each in hurwitz_conditions(names))

@@ -1,0 +1,116 @@
+"""What the parts of an analysis share: the request, the two routes to its answers, and the data so far."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
+from types import ModuleType
+from typing import Any
+
+import sympy as sp
+
+from fraccomp.errors import FraccompError
+from fraccomp.report.document import Block, Formula, Table, label
+from fraccomp.runtime.analysis.equilibria import Equilibrium
+from fraccomp.spec.system import TIME
+from fraccomp.symbolic.arithmetic import node_count, substitution
+from fraccomp.symbolic.derivation import Derivation
+from fraccomp.symbolic.outcomes import NoClosedForm
+from fraccomp.symbolic.proof.statement import Statement
+
+MOST_STATES_SHOWN = 30
+_LONGEST_FORMULA = 240  # nodes
+_MOST_SHORTHANDS = 20
+
+
+@dataclass(frozen=True)
+class Request:
+    params: Mapping[str, float] = field(default_factory=dict)
+    initial: Mapping[str, Any] = field(default_factory=dict)
+    t_end: float | None = None
+    steps: float | None = None
+    at_time: float = 0.0
+    thresholds: tuple[str, ...] = ()
+    candidate: sp.Expr | None = None
+    compound: int | None = None
+    compound_states: tuple[str, ...] | None = None
+    exponents: bool = False
+    h_norm: float | None = None
+    orders: tuple[float, ...] = ()
+
+
+class Study:
+    def __init__(self, derivation: Derivation, module: ModuleType, request: Request) -> None:
+        self.derivation, self.module, self.request = derivation, module, request
+        self.analysis, self.scenario, self.system = derivation._analysis, derivation._scenario, derivation._system
+        self.frozen = {"params": request.params, "initial": request.initial, "t": request.at_time}
+        self.data: dict[str, Any] = {"unavailable": []}
+        self.exponents: Any = None  # for a figure
+        self.failure: FraccompError | None = None  # of a part that was asked for by name
+        self.is_small = len(self.system.states) <= MOST_STATES_SHOWN
+
+    def attempt(self, blocks: Iterable[Block], what: str = "this", *, asked_for: bool = False) -> Iterator[Block]:
+        try:
+            yield from blocks
+        except FraccompError as error:
+            reason = (
+                f"No formula is given for {what}, since {error}." if isinstance(error, NoClosedForm) else str(error)
+            )
+            self.data["unavailable"].append(reason)
+            self.failure = self.failure or (error if asked_for else None)
+            yield reason
+
+    @cached_property
+    def equilibria(self) -> list[Equilibrium]:
+        """The closed forms join the starts of the numeric search."""
+        points = map(self.numbers, self.analysis.known_equilibria())
+        guesses = [point for point in points if all(abs(value) < 1e300 for value in point.values())]
+        return self.module.equilibria(**self.frozen, guesses=guesses)
+
+    def numbers(self, point: Mapping[sp.Symbol, sp.Expr]) -> dict[str, float]:
+        return {state.name: self.number(value) for state, value in point.items()}
+
+    def number(self, expression: sp.Expr) -> float:
+        return self.scenario.number(expression, {TIME: self.request.at_time})
+
+    @cached_property
+    def shorthands(self) -> dict[sp.Symbol, sp.Expr]:
+        """Names for the longer sums among the rates at which infected states are left."""
+        sums: Iterable[sp.Expr] = ()
+        with suppress(FraccompError):
+            sums = (rate for (row, column), rate in self.analysis.reproduction.transitions.items() if row == column)
+        long = [rate for rate in dict.fromkeys(sums) if rate.is_Add and len(rate.args) > 2]
+        taken = {symbol.name.replace("_", "") for symbol in (*self.scenario.values, *self.system.states)}
+        letter = next(each for each in map("k".__mul__, count(1)) if not any(f"{each}{n}" in taken for n in range(21)))
+        return {label(f"{letter}_{n}"): rate for n, rate in enumerate(long[:_MOST_SHORTHANDS], start=1)}
+
+    def short(self, expression: sp.Expr) -> sp.Expr:
+        return self._shortening(expression) if self.shorthands else expression
+
+    def formula(self, left: sp.Basic, right: sp.Expr, value: float | None = None) -> Block:
+        if node_count(right := self.short(right)) <= _LONGEST_FORMULA:
+            return Formula(left, right, value)
+        if value is not None:
+            return Formula(left, None, value)
+        return f"The formula for {getattr(left, 'name', left)} is too long to print. fraccomp.derive gives it."
+
+    @cached_property
+    def _shortening(self) -> Any:
+        forms: dict[sp.Expr, sp.Expr] = {}
+        for name, rate in self.shorthands.items():
+            forms |= {rate: name, -rate: -name} | ({sp.expand(rate): name} if node_count(rate) < 30 else {})
+        replace = substitution(forms)
+        # Evaluating a maximum again is slow.
+        return lambda x: sp.Max(*map(replace, x.args), evaluate=False) if isinstance(x, sp.Max) else replace(x)
+
+
+def verdicts(statements: Iterable[Statement]) -> Table:
+    rows = [(each.verdict, f"{each.claim} ({each.reason.removeprefix('since ')})") for each in statements]
+    return Table(("Verdict", "Statement"), rows)
+
+
+def statement_data(statement: Statement) -> dict[str, Any]:
+    data = {name: getattr(statement, name) for name in ("claim", "verdict", "reason", "point")}
+    unsettled = [part for part in statement.parts if part.verdict != "proved"]
+    return data | {"unsettled_parts": [statement_data(part) for part in unsettled]}

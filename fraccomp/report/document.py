@@ -1,0 +1,74 @@
+"""A document as plain records, which each format prints in its own way. Strings in it are always text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import sympy as sp
+
+Cell: TypeAlias = str | float | complex | sp.Basic
+
+
+class Formula(NamedTuple):
+    """`left` = `right` = `value`. With no `right`, `left` is a relation that stands alone."""
+
+    left: sp.Basic
+    right: sp.Basic | None = None
+    value: float | None = None
+
+
+class Matrix(NamedTuple):
+    """Square, with a row and a column for each of `labels`."""
+
+    name: sp.Symbol
+    labels: Sequence[sp.Symbol]
+    entries: dict[tuple[int, int], sp.Expr]
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]  # may be empty
+    rows: Sequence[Sequence[Cell]]
+
+
+Block = str | Formula | Matrix | Table
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Block]
+
+
+class Document(NamedTuple):
+    title: str
+    sections: list[Section]
+
+
+class Rate(sp.Function):
+    """The derivative of a state, by the model's operator."""
+
+
+class Entry(sp.Function):
+    """A matrix's name, and the labels of a row and a column."""
+
+
+class Polynomial(sp.Function):
+    """A variable, and the coefficients from the highest power down."""
+
+    def terms(self) -> list[sp.Expr]:
+        variable, *coefficients = self.args
+        return [value * variable**power for power, value in enumerate(coefficients[::-1])][::-1]
+
+
+def label(name: str) -> sp.Symbol:
+    """A symbol of the document's own, which differs from any of the modeller's by that name."""
+    return sp.Symbol(name, label=True)
+
+
+def number_text(number: float | complex) -> str:
+    if isinstance(number, complex) and number.imag:
+        return f"{number.real + 0:.6g} {'-' if number.imag < 0 else '+'} {abs(number.imag):.6g}i"
+    return f"{number.real + 0:.{6 if isinstance(number, complex) else 8}g}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that none reaches a terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
