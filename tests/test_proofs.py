@@ -58,7 +58,6 @@ def test_no_verdict_and_no_bound_is_contradicted_by_a_grid(terms, region):
         (x - sp.sin(x), QUADRANT, "undecided"),  # true at every sample, which is no proof
         ((x - sp.Rational(12345, 10**4)) ** 2 - sp.Rational(1, 10**40), QUADRANT, "undecided"),  # false, but narrowly
     ],
-    ids=str,
 )
 def test_known_inequalities(expression, region, verdict):
     assert decide("", expression, region, {}).verdict == verdict
