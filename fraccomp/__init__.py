@@ -10,6 +10,7 @@ if _TYPE_CHECKING:
     from fraccomp.compiler import build
     from fraccomp.spec.model import Model, OptimalControl
     from fraccomp.spec.operators import AtanganaBaleanu, Caputo, CaputoFabrizio, Proportional
+    from fraccomp.symbolic.control.costates import costate
     from fraccomp.symbolic.derivation import derive
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Proportional",
     "SolverError",
     "build",
+    "costate",
     "derive",
 ]
 
@@ -35,6 +37,7 @@ _HOMES = {
     "Model": "spec.model",
     "OptimalControl": "spec.model",
     "build": "compiler",
+    "costate": "symbolic.control.costates",
     "derive": "symbolic.derivation",
 }
 

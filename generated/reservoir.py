@@ -11,6 +11,7 @@ import numpy as np
 
 from fraccomp.runtime import Analyzer as _Analyzer
 from fraccomp.runtime import CompiledModel as _CompiledModel
+from fraccomp.runtime import Controller as _Controller
 from fraccomp.runtime import kernel_compiler as _kernel_compiler
 from fraccomp.runtime import simd as _simd
 
@@ -24,7 +25,7 @@ PARAMETERS = (
 CONTROLS = ()
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="830ac345b742f1b3")
+_kernel = _kernel_compiler(FORMAT, fingerprint="5e9bc6f40293e14b")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -396,7 +397,7 @@ def _pece_fast(runs, tracks, rules, parameters, controls, out):
             n = done + lane + 1
             for i in range(_STATES):
                 y[i] = tracks[i].sums[lane]
-            for _ in range(run.correctors - 1):
+            for _ in range(1, run.correctors):
                 _evaluate(run, tracks, n, y, p, controls, f)
                 for i in range(_STATES):
                     y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
@@ -465,7 +466,7 @@ def _pece_direct(runs, tracks, rules, parameters, controls, out, weights, past):
             _sum_directly(tracks, weights, past, n, lane, f, 2)
             for i in range(_STATES):
                 y[i] = tracks[i].sums[lane]
-            for _ in range(run.correctors - 1):
+            for _ in range(1, run.correctors):
                 _evaluate(run, tracks, n, y, p, controls, f)
                 for i in range(_STATES):
                     y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
@@ -703,6 +704,7 @@ _analyzer = _Analyzer(
     new_infections=_new_infections,
     transitions=_transitions,
 )
+_controller = _Controller(_model, no_cost="The spec has no cost. Add control=OptimalControl(controls={u: (low, high)}, running_cost=...) to it.")
 solve = _model.solve
 rhs = _model.rhs
 jacobian = _model.jacobian
@@ -714,3 +716,6 @@ equilibria = _analyzer.equilibria
 lozinskii_measure = _analyzer.lozinskii_measure
 lyapunov_exponents = _analyzer.lyapunov_exponents
 lyapunov_exponents_by_order = _analyzer.lyapunov_exponents_by_order
+cost = _controller.cost
+cost_gradient = _controller.cost_gradient
+optimal_control = _controller.optimal_control

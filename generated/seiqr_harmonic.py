@@ -10,6 +10,7 @@ import numpy as np
 
 from fraccomp.runtime import Analyzer as _Analyzer
 from fraccomp.runtime import CompiledModel as _CompiledModel
+from fraccomp.runtime import Controller as _Controller
 from fraccomp.runtime import kernel_compiler as _kernel_compiler
 from fraccomp.runtime import simd as _simd
 
@@ -23,7 +24,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4", "u5")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="cfd85dc848da85dd")
+_kernel = _kernel_compiler(FORMAT, fingerprint="96f53e1948712878")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -182,6 +183,92 @@ def _transitions(t, _y, _p, _u, _out):
     _out[0, 0] = lambda_ + mu + q2 + u3  # E by E
     _out[1, 0] = -lambda_  # I by E
     _out[1, 1] = epsilon + gamma + mu + q1 + u4  # I by I
+
+
+# ---- The cost, and the Hamiltonian H = running cost + _l . right sides, where _l holds the costates ----
+
+_CONTROLS = 5
+_VARIABLES = 10  # slopes are by the states, then by the controls
+
+
+@_kernel(inline=True)
+def _running_cost(t, _y, _p, _u, _out):
+    E, I, Q = _y[1], _y[2], _y[3]
+    v1, v2, v3, c1, c2, c3 = _p[12], _p[13], _p[14], _p[15], _p[16], _p[17]
+    c4, c5 = _p[18], _p[19]
+    u1, u2, u3, u4, u5 = _u[0], _u[1], _u[2], _u[3], _u[4]
+
+    _out[0] = E*v1 + I*v2 + Q*v3 + c1*u1**2/2 + c2*u2**2/2 + c3*u3**2/2 + c4*u4**2/2 + c5*u5**2/2
+
+
+@_kernel(inline=True)
+def _running_slopes(t, _y, _p, _u, _out):
+    v1, v2, v3, c1, c2, c3 = _p[12], _p[13], _p[14], _p[15], _p[16], _p[17]
+    c4, c5 = _p[18], _p[19]
+    u1, u2, u3, u4, u5 = _u[0], _u[1], _u[2], _u[3], _u[4]
+
+    _out[0] = 0  # by S
+    _out[1] = v1  # by E
+    _out[2] = v2  # by I
+    _out[3] = v3  # by Q
+    _out[4] = 0  # by R
+    _out[5] = c1*u1  # by u1
+    _out[6] = c2*u2  # by u2
+    _out[7] = c3*u3  # by u3
+    _out[8] = c4*u4  # by u4
+    _out[9] = c5*u5  # by u5
+
+
+@_kernel(inline=True)
+def _pull_back(t, _y, _p, _u, _l, _out):
+    """The slopes of the rest of H."""
+    S, E, I, Q = _y[0], _y[1], _y[2], _y[3]
+    beta, eta, mu, q1, q2, q3 = _p[1], _p[2], _p[3], _p[4], _p[5], _p[6]
+    lambda_, epsilon, gamma, tau = _p[7], _p[8], _p[9], _p[10]
+    u1, u2, u3, u4, u5 = _u[0], _u[1], _u[2], _u[3], _u[4]
+    lambda_S, lambda_E, lambda_I, lambda_Q, lambda_R = _l[0], _l[1], _l[2], _l[3], _l[4]
+
+    _shared0 = 1/(I + S)
+    _shared1 = 2 - 2*u1
+    _shared2 = I*_shared0*_shared1*beta
+    _shared3 = I*S*beta
+    _shared4 = _shared1*_shared3/(I + S)**2
+    _shared5 = -S*_shared0*_shared1*beta + _shared4
+
+    _out[0] = (
+        lambda_E*(_shared2 - _shared4) + lambda_Q*q3 + lambda_R*(eta + u2) + lambda_S*(-_shared2 + _shared4 - eta -
+        mu - q3 - u2)
+    )  # by S
+    _out[1] = lambda_*lambda_I + lambda_E*(-lambda_ - mu - q2 - u3) + lambda_Q*q2 + lambda_R*u3  # by E
+    _out[2] = (
+        -_shared5*lambda_E + _shared5*lambda_S + lambda_I*(-epsilon - gamma - mu - q1 - u4) + lambda_Q*q1 +
+        lambda_R*(gamma + u4)
+    )  # by I
+    _out[3] = lambda_Q*(-mu - tau - u5) + lambda_R*(tau + u5)  # by Q
+    _out[4] = -lambda_R*mu  # by R
+    _out[5] = 2*I*S*_shared0*beta*lambda_S - 2*_shared0*_shared3*lambda_E  # by u1
+    _out[6] = S*lambda_R - S*lambda_S  # by u2
+    _out[7] = -E*lambda_E + E*lambda_R  # by u3
+    _out[8] = -I*lambda_I + I*lambda_R  # by u4
+    _out[9] = -Q*lambda_Q + Q*lambda_R  # by u5
+
+
+def _terminal_cost(t, _y, _p, _u, _out):
+    """Set the cost and its slopes, where they are not always zero."""
+
+
+@_kernel()
+def _control_laws(t, _y, _p, _u, _l, _out):
+    """Set the controls at which H is least, where that has a closed form."""
+    S, E, I, Q = _y[0], _y[1], _y[2], _y[3]
+    beta, c1, c2, c3, c4, c5 = _p[1], _p[15], _p[16], _p[17], _p[18], _p[19]
+    lambda_S, lambda_E, lambda_I, lambda_Q, lambda_R = _l[0], _l[1], _l[2], _l[3], _l[4]
+
+    _out[0] = np.minimum(1.0, np.maximum(0.0, 2*I*S*beta*(lambda_E - lambda_S)/(c1*(I + S))))  # u1
+    _out[1] = np.minimum(1.0, np.maximum(0.0, S*(-lambda_R + lambda_S)/c2))  # u2
+    _out[2] = np.minimum(1.0, np.maximum(0.0, E*(lambda_E - lambda_R)/c3))  # u3
+    _out[3] = np.minimum(1.0, np.maximum(0.0, I*(lambda_I - lambda_R)/c4))  # u4
+    _out[4] = np.minimum(1.0, np.maximum(0.0, Q*(lambda_Q - lambda_R)/c5))  # u5
 
 
 # ---- Stepping. A track is one state's work space, a rule one operator's weights, and run the solve as a whole ----
@@ -389,7 +476,7 @@ def _pece_fast(runs, tracks, rules, parameters, controls, out):
             n = done + lane + 1
             for i in range(_STATES):
                 y[i] = tracks[i].sums[lane]
-            for _ in range(run.correctors - 1):
+            for _ in range(1, run.correctors):
                 _evaluate(run, tracks, n, y, p, controls, f)
                 for i in range(_STATES):
                     y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
@@ -458,7 +545,7 @@ def _pece_direct(runs, tracks, rules, parameters, controls, out, weights, past):
             _sum_directly(tracks, weights, past, n, lane, f, 2)
             for i in range(_STATES):
                 y[i] = tracks[i].sums[lane]
-            for _ in range(run.correctors - 1):
+            for _ in range(1, run.correctors):
                 _evaluate(run, tracks, n, y, p, controls, f)
                 for i in range(_STATES):
                     y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
@@ -505,6 +592,147 @@ def _toufik_atangana_direct(runs, tracks, rules, parameters, controls, out, weig
         if not _deliver(run, tracks, done, count, out):
             return done
     return -1
+
+
+@_kernel()
+def _pece_recording(runs, tracks, rules, parameters, controls, out, guesses):
+    """Step from run.first to run.last by predictor and corrector. Return the step before a block that failed, or -1."""
+    run = runs[0]
+    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
+    guessed_f = _simd.scratch(_STATES)
+    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
+    _copy(parameters, p, _PARAMETERS)
+    _resume(run, tracks, y, p, controls, f)
+    for done in range(run.first, run.last, _BLOCK):
+        count = min(_BLOCK, run.last - done)
+        _recall(tracks, rules, done, 2)
+        for lane in range(count):
+            n = done + lane + 1
+            for i in range(_STATES):
+                y[i] = tracks[i].sums[lane]
+            _copy(y, guesses[n, 0], _STATES)
+            for guess in range(1, run.correctors):
+                _evaluate(run, tracks, n, y, p, controls, f)
+                for i in range(_STATES):
+                    y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
+                _copy(y, guesses[n, guess], _STATES)
+            _evaluate(run, tracks, n, y, p, controls, guessed_f)
+            for i in range(_STATES):
+                corrected = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * guessed_f[i]
+                y[i], tracks[i].changes[lane] = corrected, corrected - y[i]
+            _evaluate(run, tracks, n, y, p, controls, f)
+            for i in range(_STATES):
+                tracks[i].rate_changes[lane] = f[i] - guessed_f[i]
+            for i in range(_STATES):
+                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
+            _spread(tracks, rules, lane, f, 2)
+        if not _deliver(run, tracks, done, count, out):
+            return done
+        _absorb(tracks, rules)
+    return -1
+
+
+# ---- The cost on a grid, and its exact gradient: each step is undone, and the history sum is run backwards ----
+
+
+@_kernel()
+def _tabulate_cost(times, states, p, controls, out):
+    y = _simd.scratch(_STATES)
+    for n in range(times.size):
+        _copy(states[:, n], y, _STATES)
+        _running_cost(times[n], y, p, controls[n if len(controls) > 1 else 0], out[n:])
+
+
+@_kernel()
+def _tabulate_hamiltonian(times, states, p, controls, costates, values, slopes):
+    """H, and its slopes by the controls."""
+    y = _simd.scratch(_STATES)
+    pulled, own = _simd.scratch(_VARIABLES), _simd.scratch(_VARIABLES)
+    for n in range(times.size):
+        _copy(states[:, n], y, _STATES)
+        _running_cost(times[n], y, p, controls[n], values[n:])
+        _rhs(times[n], y, p, controls[n], own)
+        for i in range(_STATES):
+            values[n] += costates[n, i] * own[i]
+        _running_slopes(times[n], y, p, controls[n], own)
+        _pull_back(times[n], y, p, controls[n], costates[n], pulled)
+        for c in range(_CONTROLS):
+            slopes[n, c] = own[_STATES + c] + pulled[_STATES + c]
+
+
+@_kernel()
+def _tabulate_laws(times, states, p, controls, costates, out):
+    for n in range(times.size):
+        _control_laws(times[n], states[:, n], p, controls[n], costates[n], out[n])
+
+
+@_kernel()
+def _tabulate_origin(rules, out):
+    """What the rate at t = 0 adds to its usual weight, at each step from 1 on."""
+    for at in range(len(rules)):
+        for done in range(0, out.shape[1], _BLOCK):
+            if done > 0:
+                _advance_origin(rules[at], done)
+            _simd.store(out[at], done, _simd.load(rules[at].origin, 0))
+
+
+@_kernel()
+def _step_back(times, tracks, rules, origin, p, controls, states, guesses, final, costates, gradient):
+    """Row 0 of the tracks and rules is for the explicit rule, and row 1 for the corrector if there is one.
+
+    Each _bar is the derivative of the cost by the quantity that it is named after.
+    """
+    steps, passes = times.size - 1, guesses.shape[1]
+    y, y_bar, rate_bar = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
+    sum_bar, first_rate_bar, total = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
+    pulled, own = _simd.scratch(_VARIABLES), _simd.scratch(_VARIABLES)
+    explicit, last_row = tracks[0], tracks[-1]
+    for i in range(_STATES):
+        first_rate_bar[i] = 0.0
+    for done in range(0, steps + 1, _BLOCK):
+        for row in range(len(tracks)):
+            _recall(tracks[row], rules[row], done, 1)
+        for lane in range(min(_BLOCK, steps + 1 - done)):
+            n = steps - done - lane
+            t, u, weight = times[n], controls[n if len(controls) > 1 else 0], times[1] / (1 if 0 < n < steps else 2)
+            for i in range(_STATES):
+                y[i], sum_bar[i], total[i] = states[i, n], 0.0, 0.0
+                rate_bar[i] = explicit[i].sums[lane] + (last_row[i].sums[lane] if passes else 0.0)
+                rate_bar[i] += first_rate_bar[i] if n == 0 else 0.0
+            _running_slopes(t, y, p, u, own)
+            for at in range(_VARIABLES):
+                own[at] *= weight
+            if n == steps:
+                for i in range(_STATES):
+                    own[i] += final[i]
+
+            # The value of this step, then each guess that a corrector took its rate at.
+            guess = passes if n > 0 else 0
+            while True:
+                _pull_back(t, y, p, u, rate_bar, pulled)
+                for i in range(_STATES):
+                    y_bar[i], own[i] = own[i] + pulled[i], 0.0
+                    total[i] += rate_bar[i]
+                for at in range(_STATES, _VARIABLES):
+                    own[at] += pulled[at]
+                if guess == 0:
+                    break
+                guess -= 1
+                for i in range(_STATES):
+                    y[i], rate_bar[i] = guesses[n, guess, i], explicit[i].gain * y_bar[i]
+                    sum_bar[i] += y_bar[i]
+
+            _copy(own[_STATES:], gradient[n], _CONTROLS)
+            for i in range(_STATES):
+                costates[n, i] = total[i] / weight
+                explicit[i].rates[_RECENT + lane] = y_bar[i]
+                last_row[i].rates[_RECENT + lane] = last_bar = sum_bar[i] if passes else y_bar[i]
+                first_rate_bar[i] += origin[explicit[i].rule, n - 1] * last_bar
+            _spread(explicit, rules[0], lane, y_bar, 1)
+            if passes:
+                _spread(last_row, rules[1], lane, sum_bar, 1)
+        for row in range(len(tracks)):
+            _absorb(tracks[row], rules[row])
 
 
 # ---- Linear systems of the model's own size ----
@@ -679,6 +907,7 @@ _model = _CompiledModel(
         ("pece", "direct"): _pece_direct,
         ("toufik-atangana", "fast"): _toufik_atangana_fast,
         ("toufik-atangana", "direct"): _toufik_atangana_direct,
+        ("pece", "recording"): _pece_recording,  # keeps its guesses, for the adjoint
     },
 )
 _analyzer = _Analyzer(
@@ -696,6 +925,16 @@ _analyzer = _Analyzer(
     new_infections=_new_infections,
     transitions=_transitions,
 )
+_controller = _Controller(
+    _model,
+    terminal_cost=_terminal_cost,
+    tabulate_cost=_tabulate_cost,
+    tabulate_hamiltonian=_tabulate_hamiltonian,
+    tabulate_laws=_tabulate_laws,
+    with_laws=(0, 1, 2, 3, 4),  # the controls that have one
+    tabulate_origin=_tabulate_origin,
+    step_back=_step_back,
+)
 solve = _model.solve
 rhs = _model.rhs
 jacobian = _model.jacobian
@@ -707,3 +946,6 @@ equilibria = _analyzer.equilibria
 lozinskii_measure = _analyzer.lozinskii_measure
 lyapunov_exponents = _analyzer.lyapunov_exponents
 lyapunov_exponents_by_order = _analyzer.lyapunov_exponents_by_order
+cost = _controller.cost
+cost_gradient = _controller.cost_gradient
+optimal_control = _controller.optimal_control

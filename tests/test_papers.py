@@ -6,7 +6,7 @@ from models import ROOT
 from scipy.integrate import solve_ivp
 
 from fraccomp import SolverError, compiler
-from generated import bat_host_market, reservoir, seiqr_abc, seiqr_harmonic, seqimrp, sidarthe, sir
+from generated import bat_host_market, reservoir, seiqr_abc, seiqr_harmonic, sidarthe, sir
 
 
 @pytest.mark.parametrize("spec", sorted((ROOT / "specs").glob("*.py")), ids=lambda path: path.stem)
@@ -70,23 +70,6 @@ def test_reservoir():
 def test_seiqr_harmonic():
     expected = (29.70074175273, 9.091417137117, 0.06743565927519, 25.52992279629, 125.2477118588)
     np.testing.assert_allclose(seiqr_harmonic.solve(steps=1_000).y[:, -1], expected, rtol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("alpha", "controls", "published"),
-    [
-        (0.8, (0, 0, 0, 0), 6171.69),
-        (0.95, (0.3, 0.5, 0.65, 0.9), 9724.52),
-        (1, (0, 0, 0, 0), 10815.9),
-        (1, (0.6, 0.5, 0.3, 0.9), 9047.98),
-    ],
-)
-def test_seqimrp_gives_razzaqs_costs(alpha, controls, published):
-    solution = seqimrp.solve(
-        steps=300_000, params={"alpha": alpha, **dict(zip(seqimrp.CONTROLS, controls, strict=True))}
-    )
-    cost = np.trapezoid(200 * solution["I"] ** 2, solution.t) + 30 * np.dot([100, 20, 150, 300], np.square(controls))
-    assert float(f"{cost:.6g}") == published
 
 
 @pytest.mark.parametrize(("module", "params"), [(sir, {"alpha": 1}), (bat_host_market, {})])

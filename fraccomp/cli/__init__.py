@@ -11,6 +11,7 @@ import typer
 from fraccomp._version import __version__
 from fraccomp.cli.analyze import analyze
 from fraccomp.cli.build import build
+from fraccomp.cli.control import control
 from fraccomp.cli.run import run
 from fraccomp.errors import FraccompError, FraccompWarning, SolverError
 
@@ -24,6 +25,7 @@ _app = typer.Typer(
 _app.command(epilog="Example: fraccomp build specs/sir.py")(build)
 _app.command(epilog="Example: fraccomp run specs/sir.py --set alpha=0.8 -o sir.csv --plot sir.png")(run)
 _app.command(epilog="Example: fraccomp analyze specs/seiqr_abc.py --threshold q1")(analyze)
+_app.command(epilog="Example: fraccomp control specs/seiqr_harmonic.py --compare --plot optimum.png")(control)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,8 +1,5 @@
 """fraccomp analyze."""
 
-import json
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +7,6 @@ import typer
 
 from fraccomp.cli import options
 from fraccomp.errors import FraccompError, nearest, raise_faults
-from fraccomp.files import replacing
 
 _MOST_ORDERS = 1_000
 
@@ -49,28 +45,20 @@ def analyze(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the exponents or, without them, the indices of R0.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the text.")] = False,
-    latex: Annotated[bool, typer.Option("--latex", help="Print a LaTeX document in place of the text.")] = False,
+    as_json: options.Json = False,
+    latex: options.Latex = False,
 ) -> None:
     """Derive R0, the equilibria, their stability and well-posedness."""
-    from fraccomp import compiler
-    from fraccomp.cli import expressions, results
+    from fraccomp.cli import documents, expressions
     from fraccomp.report.analysis import analyse
     from fraccomp.report.analysis.study import Request, Study
-    from fraccomp.report.latex import as_latex
-    from fraccomp.report.text import as_text
-    from fraccomp.symbolic.derivation import Derivation, derive
 
-    options.check_suffix(out, "-o", (".txt", ".json", ".tex"))
+    options.check_suffix(out, "-o", documents.SUFFIXES)
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
-    if as_json and latex:
-        raise FraccompError("Both --json and --latex are given. Print one, and save the other with -o.")
+    shown = documents.printed_format(as_json, latex)
     if states is not None and compound is None:
         raise FraccompError("--states belongs to --compound. Add that, as in --compound 2.")
-    with redirect_stdout(sys.stderr):  # what a spec prints is no result
-        derivation = derive(spec)
-    module = compiler.build_derived(derivation, spec.stem)
-    params, initial = options.read_settings(settings or (), module)
+    derivation, module, params, initial = documents.load(spec, settings)
     request = Request(
         params=params,
         initial=initial,
@@ -86,20 +74,10 @@ def analyze(
         orders=() if orders is None else options.read_range(orders, "--orders", _MOST_ORDERS),
     )
     _check(request, module, plot)
-    study = Study(Derivation(derivation._system, params, initial) if settings else derivation, module, request)
+    study = Study(derivation, module, request)
     with options.announcing_compilation():
         document, data = analyse(study)
-
-    def written(suffix: str) -> str:
-        if suffix == ".json":
-            return json.dumps(results.with_nulls(data), allow_nan=False) + "\n"
-        return as_latex(document) if suffix == ".tex" else as_text(document)
-
-    if out is not None:
-        with replacing(out) as scratch:
-            scratch.write_text(written(out.suffix.lower()), encoding="utf-8", errors="backslashreplace")
-        print(f"wrote {out}", file=sys.stderr)
-    sys.stdout.write(written(".json" if as_json else ".tex" if latex else ".txt"))
+    documents.emit(document, data, shown, out)
     if study.failure is not None:
         raise study.failure
     if plot is not None:
@@ -133,16 +111,12 @@ def _check(request: Any, module: Any, plot: Path | None) -> None:
 
 
 def _draw(study: Any, path: Path) -> None:
-    from matplotlib.figure import Figure
-
     from fraccomp.cli import results
     from fraccomp.runtime.plotting import draw_indices
 
     if study.exponents is not None:
-        figure = study.exponents._draw(Figure())
-    elif any(study.data.get("r0_sensitivity", {}).values()):
-        figure = draw_indices(Figure(), study.module.NAME, study.data["r0_sensitivity"])
+        results.save_drawing(study.exponents._draw, path)
+    elif any((indices := study.data.get("r0_sensitivity", {})).values()):
+        results.save_drawing(lambda figure: draw_indices(figure, study.module.NAME, indices), path)
     else:
         raise FraccompError("There is nothing to draw, since R0 has no indices. Leave out --plot, or add --exponents.")
-    results.write_figure(figure, path)
-    print(f"wrote {path}", file=sys.stderr)

@@ -27,8 +27,12 @@ EndTime = Annotated[float | None, typer.Option("--t-end", metavar="T", help="The
 Steps = Annotated[
     float | None, typer.Option("--steps", metavar="N", help="Equal steps. Default: doubled until the solution settles.")
 ]
+Method = Annotated[
+    str | None, typer.Option(metavar="NAME", help="pece or toufik-atangana. Default: the one for the operator.")
+]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="PATH", help="Draw a figure: .png, .pdf or .svg.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON in place of the table.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON in place of the text.")]
+Latex = Annotated[bool, typer.Option("--latex", help="Print a LaTeX document in place of the text.")]
 
 
 def read_settings(settings: Iterable[str], module: ModuleType) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -3,6 +3,9 @@
 import csv
 import json
 import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -13,6 +16,7 @@ from rich.text import Text
 
 from fraccomp.files import replacing
 from fraccomp.runtime import memory
+from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.solution import Solution
 
 if TYPE_CHECKING:
@@ -40,23 +44,43 @@ def print_summary(solution: Solution) -> None:
     Console(width=1_000, highlight=False).print(table)
 
 
-def save_data(solution: Solution, path: Path) -> None:
-    write = _write_csv if path.suffix.lower() == ".csv" else write_json
+@contextmanager
+def saving(path: Path) -> Iterator[TextIO]:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        write(solution, file)
+        yield file
+    print(f"wrote {path}", file=sys.stderr)
+
+
+def save_data(solution: Solution, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        save_columns(solution.t, {name: solution[name] for name in solution}, path)
+        return
+    with saving(path) as file:
+        write_json(solution, file)
+
+
+def save_columns(times: Floats, series: Mapping[str, Floats], path: Path) -> None:
+    columns = [times, *series.values()]
+    with saving(path) as file:
+        writer = csv.writer(file)
+        writer.writerow(["t", *map(_not_a_formula, series)])
+        for start in range(0, len(times), _ROWS_AT_ONCE):
+            writer.writerows(zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True))
 
 
 def save_figure(solution: Solution, path: Path) -> None:
-    from matplotlib.figure import Figure
-
     from fraccomp.runtime.plotting import draw
 
-    write_figure(draw(Figure(), solution._model_name, solution.t, {name: solution[name] for name in solution}), path)
+    series = {name: solution[name] for name in solution}
+    save_drawing(lambda figure: draw(figure, solution._model_name, solution.t, series), path)
 
 
-def write_figure(figure: "Figure", path: Path) -> None:
+def save_drawing(draw: Callable[["Figure"], "Figure"], path: Path) -> None:
+    from matplotlib.figure import Figure
+
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+        draw(Figure()).savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+    print(f"wrote {path}", file=sys.stderr)
 
 
 def write_json(solution: Solution, file: TextIO) -> None:
@@ -78,14 +102,6 @@ def write_json(solution: Solution, file: TextIO) -> None:
         "controls": {name: solution[name].tolist() for name in others if name not in solution._outputs},
     }
     print(json.dumps(document, allow_nan=False), file=file)
-
-
-def _write_csv(solution: Solution, file: TextIO) -> None:
-    columns = [solution.t, *(solution[name] for name in solution)]
-    writer = csv.writer(file)
-    writer.writerow(["t", *map(_not_a_formula, solution)])
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        writer.writerows(zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True))
 
 
 def _not_a_formula(name: str) -> str:

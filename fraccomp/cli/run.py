@@ -20,9 +20,7 @@ def run(
     t_end: options.EndTime = None,
     steps: options.Steps = None,
     h: Annotated[float | None, typer.Option("--h", metavar="H", help="The longest step, in place of --steps.")] = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="pece or toufik-atangana. Default: the one for the operator.")
-    ] = None,
+    method: options.Method = None,
     correctors: Annotated[int, typer.Option(metavar="N", help="How often PECE corrects each step.")] = 1,
     history: Annotated[str, typer.Option(metavar="NAME", help="fast, or direct for the plain quadratic sum.")] = "fast",
     points: Annotated[
@@ -61,10 +59,8 @@ def run(
 
     if out is not None:
         results.save_data(kept, out)
-        print(f"wrote {out}", file=sys.stderr)
     if plot is not None:
         results.save_figure(shown, plot)
-        print(f"wrote {plot}", file=sys.stderr)
     if as_json:
         results.write_json(kept, sys.stdout)
     else:

@@ -12,7 +12,9 @@ from fraccomp.codegen.subexpressions import generated_symbol, hoist_constants, s
 from fraccomp.codegen.weighted_sums import Row, tabulate_sums
 from fraccomp.spec.functions import rewrite_supported
 from fraccomp.spec.system import System
+from fraccomp.symbolic.control.costates import costate
 
+LARGEST_COMPILED_FUNCTION = 1_200  # in symbols, numbers and operations
 _NAMES_PER_LINE = 6
 _NODES_PER_PART = 600
 
@@ -21,6 +23,13 @@ class Store(NamedTuple):
     target: str
     value: sp.Expr
     remark: str
+
+
+class Code(NamedTuple):
+    """One body, or several that pass values in an array of `shared_count`."""
+
+    parts: list[str]
+    shared_count: int | None
 
 
 def size(stores: Iterable[Store]) -> int:
@@ -37,10 +46,14 @@ class Bodies:
         self._parameters = frozenset(system.parameters)
         self._constants: dict[sp.Expr, sp.Symbol] = {}
         self._constant_stores: list[Store] = []
+        arrays = {
+            "_y": system.states,
+            "_p": system.parameters,
+            "_u": system.controls,
+            "_l": map(costate, system.states),
+        }
         self._sources = {
-            symbol: f"{array}[{index}]"
-            for array, symbols in (("_y", system.states), ("_p", system.parameters), ("_u", system.controls))
-            for index, symbol in enumerate(symbols)
+            symbol: f"{array}[{index}]" for array, symbols in arrays.items() for index, symbol in enumerate(symbols)
         }
 
     @property
@@ -48,17 +61,16 @@ class Bodies:
         return len(self._constant_stores)
 
     def assigning(self, stores: Sequence[Store], *, hoist: bool = True) -> str:
-        """Code that carries out the stores, from the arrays _y, _p and _u. Without `hoist`, it adds no constants."""
+        """Code that carries out the stores, from _y, _p, _u and _l. Without `hoist`, it adds no constants."""
         shared, stores = self._shared(stores, "_shared{}", hoist=hoist)
         return _paragraphs(
             self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
         )
 
-    def assigning_in_parts(self, stores: Sequence[Store]) -> tuple[list[str], int]:
-        """The same as several short bodies, and the size of the array _shared that they pass values in.
-
-        Numba's compile time grows faster than a function's length.
-        """
+    def kernel(self, stores: Sequence[Store]) -> Code:
+        """The same for Numba, whose compile time grows faster than a function's length."""
+        if size(stores) <= LARGEST_COMPILED_FUNCTION:
+            return Code([self.assigning(stores)], None)
         naming = "_shared[{}]"
         values, terms, rows = tabulate_sums([store.value for store in stores], self._parameters, naming)
         term_stores = [Store(naming.format(len(rows) + at), term, "") for at, term in enumerate(terms)]
@@ -77,7 +89,7 @@ class Bodies:
             parts[-1].append(store)
             room -= size([store])
         bodies = [_paragraphs(self._unpacking(store.value for store in part), self._lines(part)) for part in parts]
-        return bodies, len(shared)
+        return Code(bodies, len(shared))
 
     def constants(self) -> str:
         """Code that stores in _p the constants of all the bodies written so far."""

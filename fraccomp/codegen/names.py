@@ -7,17 +7,18 @@ import unicodedata
 import sympy as sp
 
 from fraccomp.spec.system import TIME, System
+from fraccomp.symbolic.control.costates import costate, is_costate
 
 # All else that model functions mention starts with an underscore, which no identifier made here does.
 _RESERVED = {"abs", "math", "np", *keyword.kwlist}
 
 
 def identifiers(system: System) -> dict[sp.Symbol, str]:
-    symbols = (TIME, *system.states, *system.parameters, *system.controls)
-    # Names that need no change choose first.
+    symbols = (TIME, *system.states, *system.parameters, *system.controls, *map(costate, system.states))
+    # The modeller's names choose first, and of them those that need no change.
     chosen: dict[sp.Symbol, str] = {}
     taken = set(_RESERVED)
-    for symbol in sorted(symbols, key=lambda symbol: _identifier(symbol.name, "v") != symbol.name):
+    for symbol in sorted(symbols, key=lambda x: (is_costate(x), _identifier(x.name, "v") != x.name)):
         name = _identifier(symbol.name, "v")
         while name in taken:
             name += "_"

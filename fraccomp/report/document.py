@@ -46,6 +46,10 @@ class Rate(sp.Function):
     """The derivative of a state, by the model's operator."""
 
 
+class AdjointRate(sp.Function):
+    """The derivative of a costate, by the adjoint of that operator."""
+
+
 class Entry(sp.Function):
     """A matrix's name, and the labels of a row and a column."""
 

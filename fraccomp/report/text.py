@@ -32,6 +32,9 @@ class _Printer(StrPrinter):
     def _print_Rate(self, rate: sp.Expr) -> str:
         return f"D {self._print(rate.args[0])}"
 
+    def _print_AdjointRate(self, rate: sp.Expr) -> str:
+        return f"D* {self._print(rate.args[0])}"
+
     def _print_Polynomial(self, polynomial: Polynomial) -> str:
         return " + ".join(map(self._print, polynomial.terms()))
 

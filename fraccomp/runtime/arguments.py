@@ -66,6 +66,7 @@ def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> 
     kind, valid = {
         "params": ("a parameter", model.parameters + model.controls),
         "initial": ("a state", model.states),
+        "guess": ("a control", model.controls),
         "guesses": ("a state", model.states),
         "states": ("a state", model.states),
         "controls": ("a control", model.controls),

@@ -1,7 +1,7 @@
 """The functions that a generated module offers."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,14 @@ from fraccomp.runtime.solution import Solution
 
 _OVERSHOOT = 1e-3  # how far below 0 a step may carry a state, as a share of its peak
 _TIME_RANGE = (1e-100, 1e100)
+
+
+class Task(NamedTuple):
+    problem: Problem
+    scheme: Scheme
+    t_end: float
+    steps: int | None
+    times: Floats | None
 
 
 class CompiledModel:
@@ -53,12 +61,9 @@ class CompiledModel:
         t_eval      the times to keep. Memory then does not grow with the steps.
         correctors  how often PECE corrects each step.
         """
-        model = self._model
-        scheme = choose_scheme(model.default_method if method is None else method, correctors, history, tol)
-        problem = pose(model, params, initial, controls)
-        times = None if t_eval is None else arguments.vector(t_eval, "t_eval")
-        end = _end_time(model, problem.parameters, t_end, times)
-        step_count = problem.controls.fit_steps(count_steps(end, steps, h))
+        problem, scheme, end, step_count, times = self.read(
+            t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors
+        )
         try:
             if step_count is None:
                 trajectory = march_to_convergence(problem, scheme, end, times)
@@ -66,7 +71,7 @@ class CompiledModel:
                 trajectory = march_and_check(problem, scheme, Grid(end, step_count), times)
             for doubt in trajectory.doubts:
                 warn(doubt)
-            return _solution(problem, scheme, trajectory, times)
+            return solution_of(problem, scheme, trajectory, times)
         except MemoryError:
             raise FraccompError("The result does not fit in memory. Keep fewer times, with t_eval.") from None
 
@@ -78,9 +83,36 @@ class CompiledModel:
         """The derivatives of the right sides (rows) by the states (columns)."""
         return self._call(self._model.jacobian, t, y, params, np.zeros((len(self._model.states),) * 2))
 
+    def read(
+        self,
+        t_end: Any,
+        steps: Any,
+        h: Any,
+        params: Any,
+        initial: Any,
+        controls: Any,
+        method: Any,
+        history: Any = "fast",
+        tol: Any = None,
+        t_eval: Any = None,
+        correctors: Any = 1,
+    ) -> Task:
+        """The arguments of solve, checked."""
+        model = self._model
+        scheme = choose_scheme(model.default_method if method is None else method, correctors, history, tol)
+        problem = pose(model, params, initial, controls)
+        times = None if t_eval is None else arguments.vector(t_eval, "t_eval")
+        end = _end_time(model, problem.parameters, t_end, times)
+        return Task(problem, scheme, end, problem.controls.fit_steps(count_steps(end, steps, h)), times)
+
     def end_time(self, t_end: float | None, params: Mapping[str, float] | None) -> float:
         """Where a solve with these arguments ends."""
         return _end_time(self._model, resolve_inputs(self._model, params, None, [])[0], t_end, None)
+
+    def controls_off(self, params: Mapping[str, float] | None) -> dict[str, float]:
+        """Each control's value when it is not set."""
+        values = resolve_inputs(self._model, params, None, [])[1].switched_off()[0]
+        return dict(zip(self._model.controls, values.tolist(), strict=True))
 
     def _call(self, kernel: Kernel, t: float, y: ArrayLike, params: Any, out: Floats) -> Floats:
         states = arguments.vector(y, "y")
@@ -107,7 +139,7 @@ def _end_time(model: Definition, parameters: Floats, t_end: Any, times: Floats |
     return end
 
 
-def _solution(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
+def solution_of(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
     model, grid, states = problem.model, trajectory.grid, trajectory.values
     times = grid.times(0, grid.steps) if times is None else times
     controls = problem.controls.at_times(grid.t_end, times)

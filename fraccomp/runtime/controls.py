@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from fraccomp.runtime.layout import Floats
 
 
 class Controls:
-    def __init__(self, names: Sequence[str], bounds: Sequence[tuple[float, float]], given: Mapping[str, Any]) -> None:
-        self._names = names
+    def __init__(self, names: Sequence[str], bounds: Sequence[Sequence[float]], given: Mapping[str, Any]) -> None:
+        self._names, self.bounds = names, np.array(bounds, np.float64).reshape(-1, 2).T
         self.given = tuple(name for name in names if name in given)
-        self.constants = np.array([[min(max(0.0, low), high) for low, high in bounds]], np.float64)
+        self.constants = self.switched_off()
         self._arrays: dict[int, Floats] = {}
         self._functions: dict[int, Callable[[Any], Any]] = {}
         for index, (name, (low, high)) in enumerate(zip(names, bounds, strict=True)):
@@ -36,6 +37,10 @@ class Controls:
     def vary(self) -> bool:
         return bool(self._arrays or self._functions)
 
+    def switched_off(self) -> Floats:
+        """One row: 0, clipped to the bounds."""
+        return np.minimum(np.maximum(0.0, self.bounds[:1]), self.bounds[1:])
+
     def fit_steps(self, steps: int | None) -> int | None:
         """The number of steps, which arrays set if the caller did not."""
         for index, array in self._arrays.items():
@@ -49,7 +54,18 @@ class Controls:
 
     def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
         """A row for each step from `first` to `last`, or one row if nothing varies."""
-        return self.at_times(grid.t_end, grid.times(first, last)) if self.vary else self.constants
+        if self._functions or any(len(array) != grid.steps + 1 for array in self._arrays.values()):
+            return self.at_times(grid.t_end, grid.times(first, last))
+        table = np.repeat(self.constants, last - first + 1, axis=0) if self.vary else self.constants
+        for index, array in self._arrays.items():
+            table[:, index] = array[first : last + 1]
+        return table
+
+    def tabulated(self, table: Floats) -> "Controls":
+        """All of them set, to the columns of a table with a row for each time of a grid."""
+        other = copy(self)
+        other.given, other._arrays, other._functions = tuple(self._names), dict(enumerate(table.T)), {}
+        return other
 
     def at_times(self, t_end: float, times: Floats) -> Floats:
         """A row for each time, or one row if nothing varies. Arrays are linear between their points."""

@@ -55,3 +55,16 @@ class Structure:
     disease_free: Kernel | None = None
     new_infections: Kernel | None = None
     transitions: Kernel | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Costs:
+    """What the cost and its minimisation need beyond the Definition."""
+
+    terminal_cost: Kernel
+    tabulate_cost: Kernel
+    tabulate_hamiltonian: Kernel
+    tabulate_laws: Kernel
+    with_laws: tuple[int, ...]  # controls
+    tabulate_origin: Kernel
+    step_back: Kernel

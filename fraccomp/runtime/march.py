@@ -11,7 +11,7 @@ from fraccomp.runtime.guards import Guards
 from fraccomp.runtime.layout import BLOCK, RULE, RUN, TRACK, Floats, Records, new_records
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.progress import Progress
-from fraccomp.runtime.rules import direct_weights, fast_rule
+from fraccomp.runtime.rules import direct_weights, fast_rules
 from fraccomp.runtime.scheme import Scheme
 
 MAX_DIRECT_STEPS = 10**6
@@ -28,8 +28,13 @@ class Trajectory(NamedTuple):
     error_estimate: float | None = None
 
 
-def march(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> Trajectory:
-    """The states at `times`, or on the whole grid if that is None."""
+def march(
+    problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None, guesses: Floats | None = None
+) -> Trajectory:
+    """The states at `times`, or on the whole grid if that is None.
+
+    PECE, with the fast sum, writes what its correctors start from into any `guesses`: [step, corrector, state].
+    """
     _check_size(problem, scheme, grid, times)
     state_count = len(problem.initial)
     stretch = _stretch_length(state_count, scheme, grid)
@@ -37,16 +42,18 @@ def march(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) ->
     out[:, 0] = problem.initial
     sampler = None if times is None else Sampler(grid, times, state_count)
 
-    runs, tracks = _new_run(problem, scheme, grid), _new_tracks(problem, grid)
-    rules, *direct = _history_tables(problem, scheme, grid)
+    runs, tracks = _new_run(problem, scheme, grid), new_tracks(problem, grid)
+    rules, *more = _history_tables(problem, scheme, grid)
     stepper = problem.model.steppers[scheme.method.name, scheme.history]
+    if guesses is not None:
+        stepper, more = problem.model.steppers[scheme.method.name, "recording"], [guesses]
     guards = Guards(problem, scheme, grid, runs[0], tracks)
     with Progress(grid.steps) as progress:
         for first in range(0, grid.steps, stretch):
             last = min(first + stretch, grid.steps)
             runs["first"], runs["last"], runs["out_first"] = first, last, 0 if sampler is None else first
             controls = problem.controls.on_steps(grid, first, last)
-            failed_after = stepper(runs, tracks, rules, problem.parameters, controls, out, *direct)
+            failed_after = stepper(runs, tracks, rules, problem.parameters, controls, out, *more)
             if failed_after >= 0:
                 raise guards.failure(failed_after)
             if sampler is not None:
@@ -88,7 +95,7 @@ def _new_run(problem: Problem, scheme: Scheme, grid: Grid) -> Records:
     return runs
 
 
-def _new_tracks(problem: Problem, grid: Grid) -> Records:
+def new_tracks(problem: Problem, grid: Grid) -> Records:
     tracks = new_records(len(problem.initial), TRACK)
     tracks["rule"] = problem.form_of_state
     tracks["partner"] = _partners(problem.form_of_state)
@@ -117,8 +124,4 @@ def _history_tables(problem: Problem, scheme: Scheme, grid: Grid) -> tuple[np.nd
     if scheme.history == "direct":
         weights = np.stack([direct_weights(scheme.method, form, grid.h, grid.steps + 2) for form in problem.forms])
         return new_records(1, RULE), weights, np.empty((len(problem.initial), grid.steps))
-    rules = new_records(len(problem.forms), RULE)
-    for index, form in enumerate(problem.forms):
-        # As bytes, since NumPy copies records field by field.
-        rules[index : index + 1].view(np.uint8)[:] = fast_rule(scheme.method, form, grid.h, grid.steps).view(np.uint8)
-    return (rules,)
+    return (fast_rules(scheme.method, problem.forms, grid.h, grid.steps),)

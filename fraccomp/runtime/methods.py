@@ -6,7 +6,8 @@ box(k) of K(k + u), and ramp(k) of (1 - u) K(k + u). Both are 0 for k < 0.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,11 @@ class Method:
     @property
     def corrects(self) -> bool:
         return len(self.rows) == 2
+
+    @cached_property
+    def row_by_row(self) -> tuple["Method", ...]:
+        """Each row as a method of its own. The adjoint sums a different sequence with each."""
+        return tuple(replace(self, rows=(row,)) for row in self.rows)
 
 
 PECE = Method(

@@ -39,6 +39,26 @@ def draw(figure: Figure, title: str, times: Floats, series: Mapping[str, Floats]
     return figure
 
 
+def draw_optimum(
+    figure: Figure,
+    title: str,
+    times: Floats,
+    series: Mapping[str, Floats],
+    other_times: Floats,
+    without: Mapping[str, Floats],
+) -> Figure:
+    """The first series, as many as fit, each beside its course `without` control."""
+    shown = dict(list(series.items())[:_MOST_PANELS])
+    draw(figure, title, times, shown)
+    lines = []
+    for panel, name in zip(figure.axes, shown, strict=True):
+        if name in without:
+            lines = [*panel.lines, *panel.plot(*_thinned(other_times, without[name]), "--", color="C3")]
+    if lines:
+        figure.legend(lines, ["with control", "without"], loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
 def draw_exponents(figure: Figure, method: str, against: str, places: Floats, exponents: Floats) -> Figure:
     figure.set_size_inches(6.8, 4.2)
     figure.set_layout_engine("constrained")

@@ -33,9 +33,11 @@ _OTHER_CAUSES = (
 )
 
 
-def march_and_check(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> Trajectory:
+def march_and_check(
+    problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None, guesses: Floats | None = None
+) -> Trajectory:
     """Solve on the given grid and, where the guards see room for a gross error, measure it with half the step."""
-    result = march(problem, scheme, grid, times)
+    result = march(problem, scheme, grid, times, guesses)
     if result.doubts or not result.may_be_far_off:
         return result
     # No step is short enough to stop the ringing after a jump, so that is passed over.

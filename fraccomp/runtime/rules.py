@@ -1,14 +1,15 @@
 """The tables from which kernels sum the history. docs/numerics.md derives them."""
 
 import math
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fraccomp.runtime.exponentials import sum_of_exponentials
 from fraccomp.runtime.layout import BLOCK, MAX_MODES, ORIGIN_TERMS, RECENT, RULE, Floats, Records, new_records
-from fraccomp.runtime.methods import METHODS, Method, exponential_weights, lag_weights
+from fraccomp.runtime.methods import Method, exponential_weights, lag_weights
 
 _LANES = np.arange(BLOCK)
 _LAG_WITHIN_BLOCK = np.maximum(_LANES - _LANES[:, None], 0)  # [source, target]
@@ -43,6 +44,15 @@ def direct_weights(method: Method, form: Form, h: float, count: int) -> Floats:
     return weights
 
 
+def fast_rules(method: Method, forms: Sequence[Form], h: float, steps: int) -> Records:
+    """A RULE for each form, which a kernel may write to."""
+    rules = new_records(len(forms), RULE)
+    for index, form in enumerate(forms):
+        # As bytes, since NumPy copies records field by field.
+        rules[index : index + 1].view(np.uint8)[:] = fast_rule(method, form, h, steps).view(np.uint8)
+    return rules
+
+
 @lru_cache(maxsize=64)
 def fast_rule(method: Method, form: Form, h: float, steps: int) -> Records:
     """One RULE. It is shared, and kernels write to theirs, so pass them a copy."""
@@ -65,7 +75,7 @@ def fast_rule(method: Method, form: Form, h: float, steps: int) -> Records:
     powers = np.arange(1, ORIGIN_TERMS)
     binomials = np.concatenate([[1.0], np.cumprod((form.order - powers) / powers)])
     factor = -form.scale(h) / math.gamma(form.order)
-    rule["origin_series"] = (factor * binomials[:, None] * _RAMP_MOMENTS[method]).ravel()
+    rule["origin_series"] = (factor * binomials[:, None] * _ramp_moments(method)).ravel()
     return rule
 
 
@@ -102,10 +112,8 @@ def _decayed(rates: Floats, lags: np.ndarray) -> Floats:
     return np.where(values < _NEGLIGIBLE, 0.0, values)
 
 
+@cache
 def _ramp_moments(method: Method) -> Floats:
     """The integrals of (1 - u) (d + u)^p over 0 < u < 1, d being a lane's distance from its block's middle."""
     d, p = _LANES + 1 - BLOCK / 2 - method.origin_shift, np.arange(ORIGIN_TERMS)[:, None]
     return ((d + 1) ** (p + 2) - d ** (p + 2)) / ((p + 1) * (p + 2)) - d ** (p + 1) / (p + 1)
-
-
-_RAMP_MOMENTS = {method: _ramp_moments(method) for method in METHODS.values()}

@@ -20,6 +20,7 @@ class Operator:
     order: Any
 
     _title: ClassVar[str]
+    _adjoint: ClassVar[str]  # the operator of the costates, in words, with {a} for the order
     _max_order: ClassVar[int] = 1
     _default_method: ClassVar[str] = "pece"
 
@@ -32,6 +33,7 @@ class Caputo(Operator):
     """Caputo's derivative, of an order in (0, 2]. Above 1, a state starts from the pair (y0, dy0)."""
 
     _title = "Caputo"
+    _adjoint = "the right-sided Riemann-Liouville derivative of order {a} from the end, which is -d/dt at order 1"
     _max_order = 2
 
     def _integral_form(self) -> IntegralForm:
@@ -45,6 +47,7 @@ class AtanganaBaleanu(Operator):
     normalization: Any = None
 
     _title = "Atangana-Baleanu"
+    _adjoint = "the right-sided Atangana-Baleanu derivative of order {a} from the end, in Riemann and Liouville's sense"
     _default_method = "toufik-atangana"
 
     def _integral_form(self) -> IntegralForm:
@@ -60,6 +63,7 @@ class CaputoFabrizio(Operator):
     normalization: Any = None
 
     _title = "Caputo-Fabrizio"
+    _adjoint = "the right-sided Caputo-Fabrizio derivative of order {a} from the end, in Riemann and Liouville's sense"
     _default_method = "toufik-atangana"
 
     def _integral_form(self) -> IntegralForm:
@@ -72,6 +76,7 @@ class Proportional(Operator):
     """The proportional derivative a y' + (1 - a) y."""
 
     _title = "proportional"
+    _adjoint = "-{a} d/dt + (1 - {a})"
 
     def _integral_form(self) -> IntegralForm:
         return IntegralForm(sp.S.Zero, 1 / self.order, sp.S.One, leak=1 - self.order)
@@ -84,4 +89,5 @@ class Ordinary(Caputo):
     order: Any = sp.S.One
 
     _title = "ordinary"
+    _adjoint = "-d/dt"
     _max_order = 1

@@ -7,6 +7,7 @@ import sympy as sp
 
 from fraccomp.symbolic.conservation import Total, conserved_totals
 from fraccomp.symbolic.contraction import lipschitz_bound
+from fraccomp.symbolic.control.optimality import Optimality
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
 from fraccomp.symbolic.equilibria import ClosedForm, ClosedForms, Point, closed_forms
 from fraccomp.symbolic.flows import Flows
@@ -26,6 +27,10 @@ class Analysis:
     @cached_property
     def reproduction(self) -> Reproduction:
         return Reproduction(self.scenario, self.flows)
+
+    @cached_property
+    def optimality(self) -> Optimality:
+        return Optimality(self.scenario)
 
     @cached_property
     def invariance(self) -> Invariance:

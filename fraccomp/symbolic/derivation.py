@@ -16,6 +16,8 @@ from fraccomp.spec.system import System
 from fraccomp.symbolic import characteristic, compound_matrix, contraction, lyapunov
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import readable
+from fraccomp.symbolic.control.costates import collected
+from fraccomp.symbolic.control.laws import Kind
 from fraccomp.symbolic.epidemic import conditions, perron, sensitivity
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
 from fraccomp.symbolic.inputs import expression_in, point_in, states_in, symbol_named
@@ -209,6 +211,36 @@ class Derivation:
         else:
             points = self._analysis.known_equilibria()
         return lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points)
+
+    @cached_property
+    def hamiltonian(self) -> sp.Expr:
+        """The running cost, plus each state's costate times its right side."""
+        return self._written(self._analysis.optimality.hamiltonian)
+
+    @cached_property
+    def adjoint(self) -> _ByState:
+        """-dH/dstate for each state. The right-sided derivative of its costate is the negative of that."""
+        slopes = self._analysis.optimality.slopes
+        return self._written({state: collected(-slopes[state]) for state in self._system.states})
+
+    @cached_property
+    def transversality(self) -> _ByState:
+        """The terminal cost's derivative by each state. It is the costate's final value at order 1 only."""
+        return self._written(self._analysis.optimality.terminal_slopes)
+
+    @cached_property
+    def control_laws(self) -> dict[sp.Expr, sp.Expr | None]:
+        """For each control, its value within its bounds at which H is least."""
+        laws = self._analysis.optimality.laws
+        if lawless := [control.name for control, law in laws.items() if law.value is None]:
+            warn(f"No closed form was found for the law of {', '.join(lawless)}. optimal_control() does not need one.")
+        return {self._written(u): None if law.value is None else self._written(law.value) for u, law in laws.items()}
+
+    @cached_property
+    def switching_functions(self) -> _ByState:
+        """dH/du for each control u that H is linear in."""
+        laws = self._analysis.optimality.laws
+        return self._written({control: law.slope for control, law in laws.items() if law.kind == Kind.BANG_BANG})
 
     @cached_property
     def _jacobian(self) -> sp.ImmutableSparseMatrix:

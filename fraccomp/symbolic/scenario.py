@@ -73,6 +73,10 @@ class Scenario:
         """With the parameters and controls as fractions."""
         return exactly(expression, self.values)
 
+    def at_parameters(self, expression: sp.Expr) -> sp.Expr:
+        """The same, but with the controls left as symbols."""
+        return exactly(expression, {symbol: self.values[symbol] for symbol in self.system.parameters})
+
     def number(self, expression: sp.Expr, point: Mapping[sp.Symbol, float] | None = None) -> float:
         """At t = 0."""
         return in_floats(expression, {**self._floats, **point} if point else self._floats)

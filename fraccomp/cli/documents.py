@@ -1,0 +1,46 @@
+"""What the commands that derive share: a spec's two routes on the way in, and a document's formats on the way out."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from fraccomp import compiler
+from fraccomp.cli import options, results
+from fraccomp.errors import FraccompError
+from fraccomp.report.document import Document
+from fraccomp.report.latex import as_latex
+from fraccomp.report.text import as_text
+from fraccomp.symbolic.derivation import Derivation, derive
+
+SUFFIXES = (".txt", ".json", ".tex")
+
+
+def load(spec: Path, settings: list[str] | None) -> tuple[Derivation, ModuleType, dict[str, Any], dict[str, Any]]:
+    """The derivation at the values that --set gives, the module, and those values as `params` and `initial`."""
+    with redirect_stdout(sys.stderr):  # what a spec prints is no result
+        derivation = derive(spec)
+    module = compiler.build_derived(derivation, spec.stem)
+    params, initial = options.read_settings(settings or (), module)
+    module._analyzer._field(params, initial)  # checks them
+    return Derivation(derivation._system, params, initial) if settings else derivation, module, params, initial
+
+
+def printed_format(as_json: bool, latex: bool) -> str:
+    if as_json and latex:
+        raise FraccompError("Both --json and --latex are given. Print one, and save the other with -o.")
+    return ".json" if as_json else ".tex" if latex else ".txt"
+
+
+def emit(document: Document, data: dict[str, Any], printed: str, out: Path | None) -> None:
+    def written(suffix: str) -> str:
+        if suffix == ".json":
+            return json.dumps(results.with_nulls(data), allow_nan=False) + "\n"
+        return as_latex(document) if suffix == ".tex" else as_text(document)
+
+    if out is not None:
+        with results.saving(out) as file:
+            file.write(written(out.suffix.lower()))
+    sys.stdout.write(written(printed))

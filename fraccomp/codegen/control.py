@@ -1,0 +1,44 @@
+"""What a generated module holds for the cost, its adjoint and the control laws."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from fraccomp.codegen.bodies import Bodies, Store
+from fraccomp.codegen.text import literal, tuple_of
+from fraccomp.errors import FraccompError
+from fraccomp.symbolic.analysis import Analysis
+
+
+def control_context(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
+    try:
+        return {"control": _control(analysis, bodies)}
+    except FraccompError as error:
+        reason = str(error)
+    except Exception as error:  # whatever SymPy trips over, the model must still be built and solved
+        reason = f"The adjoint system could not be derived ({type(error).__name__}). Write the cost more simply."
+    return {"control": None, "no_cost": literal(reason)}
+
+
+def _control(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
+    system, optimality = analysis.scenario.system, analysis.optimality
+
+    def slopes(values: Mapping[sp.Symbol, sp.Expr], variables: tuple[sp.Symbol, ...], first: int = 0) -> list[Store]:
+        return [
+            Store(f"_out[{first + at}]", values.get(variable, sp.S.Zero), f"by {bodies.names[variable]}")
+            for at, variable in enumerate(variables)
+        ]
+
+    terminal = [Store("_out[0]", system.terminal_cost, ""), *slopes(optimality.terminal_slopes, system.states, first=1)]
+    laws = {at: (u, law.value) for at, (u, law) in enumerate(optimality.laws.items()) if law.value is not None}
+    return {
+        "count": len(system.controls),
+        "running_cost": bodies.kernel([Store("_out[0]", system.running_cost, "")]),
+        "running_slopes": bodies.kernel(slopes(optimality.running_slopes, optimality.variables)),
+        "pull_back": bodies.kernel(slopes(optimality.coupling_slopes, optimality.variables)),
+        "terminal_cost": bodies.assigning([store for store in terminal if store.value != 0], hoist=False),
+        "laws": bodies.assigning(
+            [Store(f"_out[{at}]", law, bodies.names[u]) for at, (u, law) in laws.items()], hoist=False
+        ),
+        "with_laws": tuple_of(map(str, laws)),
+    }

@@ -1,0 +1,141 @@
+"""The optimality system of a control problem, as sections of a document and as data."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+
+from fraccomp.report.document import AdjointRate, Block, Formula, Section, label
+from fraccomp.report.text import formula_text
+from fraccomp.spec.operators import Operator
+from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.arithmetic import node_count, substitution
+from fraccomp.symbolic.control.costates import collected
+from fraccomp.symbolic.control.laws import Kind
+
+_MOST_NODES = 6_000
+
+
+class OptimalitySystem:
+    def __init__(self, analysis: Analysis) -> None:
+        self._scenario, self._optimality = analysis.scenario, analysis.optimality
+        self._system = system = analysis.scenario.system
+        self._taken = taken = {symbol.name for symbol in (*system.states, *system.parameters, *system.controls)}
+        prefixes = ("lambda", "psi", "p", "costate")
+        prefix = next((x for x in prefixes if not any(f"{x}_{state}" in taken for state in system.states)), "lambda")
+        self._costates = {state: label(f"{prefix}_{state}") for state in system.states}
+        self._renaming = {self._optimality.costates[state]: name for state, name in self._costates.items()}
+        self._is_small = node_count(self._optimality.hamiltonian) <= _MOST_NODES
+
+    def sections(self) -> list[Section]:
+        if not self._is_small:
+            return [Section("Optimality system", ["It is too large to print. fraccomp.derive gives it."])]
+        parts = {
+            "Problem": self._problem,
+            "Adjoint system": self._adjoint,
+            "Transversality": self._transversality,
+            "Control laws": self._laws,
+        }
+        return [Section(title, list(write())) for title, write in parts.items()]
+
+    def data(self) -> dict[str, Any]:
+        optimality = self._optimality
+
+        def texts(formulas: dict[sp.Symbol, sp.Expr | None]) -> dict[str, str | None]:
+            return {x.name: None if each is None else formula_text(self._named(each)) for x, each in formulas.items()}
+
+        return {
+            "hamiltonian": formula_text(self._named(optimality.hamiltonian)),
+            "adjoint": texts({state: collected(-optimality.slopes[state]) for state in self._system.states}),
+            "transversality": texts(optimality.terminal_slopes),
+            "control_laws": texts({control: law.value for control, law in optimality.laws.items()}),
+            "switching_functions": texts({u: x.slope for u, x in optimality.laws.items() if x.kind == Kind.BANG_BANG}),
+        }
+
+    def _problem(self) -> Iterator[Block]:
+        system = self._system
+        running, terminal, hamiltonian = (
+            label(long if short in self._taken else short)
+            for short, long in (("L", "running"), ("Phi", "terminal"), ("H", "Hamiltonian"))
+        )
+        yield f"Minimise the integral of {running} up to the end, plus {terminal} at the end, where"
+        yield Formula(running, system.running_cost)
+        yield Formula(terminal, system.terminal_cost)
+        yield f"The Hamiltonian is {running} plus each state's costate times its right side:"
+        yield Formula(hamiltonian, self._named(self._optimality.hamiltonian))
+
+    def _adjoint(self) -> Iterator[Block]:
+        for operator, states in self._by_operator():
+            adjoint = operator._adjoint.format(a=_order_text(operator))
+            yield f"Each right side is the Hamiltonian's derivative by the state. D* is {adjoint}."
+            for state in states:
+                yield Formula(
+                    AdjointRate(self._costates[state]), self._named(collected(self._optimality.slopes[state]))
+                )
+
+    def _transversality(self) -> Iterator[Block]:
+        for operator, states in self._by_operator():
+            form, slopes = operator._integral_form(), self._optimality.terminal_slopes
+            local, order = self._scenario.number(form.local), self._scenario.number(form.kernel_order)
+            priced = [state for state in states if slopes[state] != 0]
+            if not local and order == 1:
+                yield "At the end,"
+                yield from (Formula(self._costates[state], form.memory * slopes[state]) for state in states)
+                continue
+            if priced:
+                yield _with_terminal_cost(local, order, _order_text(operator))
+                yield from (Formula(label(f"Phi_{state}"), slopes[state]) for state in priced)
+            if len(priced) < len(states):
+                yield _without_terminal_cost(local, "other " * bool(priced))
+
+    def _laws(self) -> Iterator[Block]:
+        yield "At each time, the controls minimise the Hamiltonian within their bounds."
+        for control, law in self._optimality.laws.items():
+            slope = self._named(law.slope)
+            if law.kind == Kind.NONE:
+                yield f"No closed form was found for {control}. It is found numerically, from the slope:"
+                yield Formula(label(f"H_{control}"), slope)
+            elif law.kind == Kind.BANG_BANG:
+                low, high = map(formula_text, self._system.controls[control])
+                yield (
+                    f"The Hamiltonian is linear in {control}, which is {low} where this switching function is "
+                    f"positive and {high} where it is negative. Where it stays 0, the control is singular."
+                )
+                yield Formula(label(f"sigma_{control}"), slope)
+            else:
+                yield Formula(control, self._named(law.value))
+
+    def _by_operator(self) -> Iterator[tuple[Operator, list[sp.Symbol]]]:
+        for operator in self._system.distinct_operators:
+            yield operator, [state for state, each in self._system.operators.items() if each == operator]
+
+    def _named(self, expression: sp.Expr) -> sp.Expr:
+        """A costate keeps its own name unless the model has taken that."""
+        clashes = any(old.name != new.name for old, new in self._renaming.items())
+        return substitution(self._renaming)(expression) if clashes else expression
+
+
+def _order_text(operator: Operator) -> str:
+    return formula_text(operator.order) if operator.order.is_Atom else f"({formula_text(operator.order)})"
+
+
+def _with_terminal_cost(local: float, order: float, a: str) -> str:
+    if local:
+        return (
+            "The state jumps with its rate, so the terminal cost puts an impulse into the costates at the end, and a "
+            "control can change the final state at the last instant. The slopes of the terminal cost are"
+        )
+    what = f"integral of order 1 - {a}" if order < 1 else f"derivative of order {a} - 1"
+    return (
+        f"The terminal cost gives no final value. It adds its slope times (t_end - t)^({a} - 1)/Gamma({a}) to the "
+        f"costate, whose right-sided {what} equals that slope at the end:"
+    )
+
+
+def _without_terminal_cost(local: float, other: str) -> str:
+    final = (
+        "c0 times the Hamiltonian's derivative by its state, where c0 is the weight of the operator's local term"
+        if local
+        else "0"
+    )
+    return f"At the end, each {other}costate is {final}."

@@ -1,0 +1,1 @@
+"""Costs, their gradients and their minima, in numbers."""

@@ -1,0 +1,53 @@
+"""A cost or its gradient for controls that the caller gives."""
+
+import numpy as np
+
+from fraccomp.errors import warn
+from fraccomp.runtime.compiled import Task
+from fraccomp.runtime.control.objective import Evaluation, Objective
+from fraccomp.runtime.definition import Costs
+from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.refine import march_and_check, march_to_convergence
+
+# Changes of the cost, as shares of its size.
+_SETTLED, _DOUBTFUL = 1e-6, 1e-3
+_MOST_VALUES = 10_000_000
+
+
+def cost(task: Task, costs: Costs) -> float:
+    return _reported(objective_for(task, costs).value(task.problem, march_and_check)).cost
+
+
+def cost_gradient(task: Task, costs: Costs) -> dict[str, Floats]:
+    gradient = _reported(objective_for(task, costs).value_and_gradient(task.problem, march_and_check)).gradient
+    return dict(zip(task.problem.model.controls, gradient.T, strict=True))
+
+
+def _reported(evaluation: Evaluation) -> Evaluation:
+    for doubt in evaluation.trajectory.doubts:
+        warn(doubt)
+    return evaluation
+
+
+def objective_for(task: Task, costs: Costs) -> Objective:
+    """With no step given, that of the solve, halved further until the cost has settled too."""
+    problem, scheme, t_end, steps, _ = task
+    if steps is not None:
+        return Objective(problem, scheme, Grid(t_end, steps), costs)
+    chosen = march_to_convergence(problem, scheme, t_end, np.array([t_end]))
+    for doubt in chosen.doubts:
+        warn(doubt)
+
+    def priced(count: int) -> Evaluation:
+        return Objective(problem, scheme._replace(history="fast"), Grid(t_end, count), costs).value(problem)
+
+    steps = chosen.grid.steps
+    most = steps if scheme.history == "direct" else _MOST_VALUES // len(problem.initial)
+    coarse, fine = priced(steps // 2), priced(steps)
+    while (change := abs(fine.cost - coarse.cost)) > _SETTLED * fine.size and 2 * steps <= most:
+        steps *= 2
+        coarse, fine = fine, priced(steps)
+    if change > _DOUBTFUL * fine.size:
+        warn(f"The cost has not settled at {steps:,} steps: half as many change it by {change:.3g}. Give more steps.")
+    return Objective(problem, scheme, Grid(t_end, steps), costs)

@@ -1,0 +1,103 @@
+"""The functions that a generated module offers for its cost. Their code is loaded when one is first called."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.compiled import CompiledModel
+from fraccomp.runtime.definition import Costs
+from fraccomp.runtime.layout import Floats
+
+if TYPE_CHECKING:
+    from fraccomp.runtime.control.optimum import Optimum
+
+Values = Mapping[str, Any] | None
+
+
+class Controller:
+    def __init__(self, compiled: CompiledModel, no_cost: str | None = None, **costs: Any) -> None:
+        self._compiled, self._no_cost, self._given = compiled, no_cost, costs
+
+    def cost(
+        self,
+        t_end: float | None = None,
+        *,
+        steps: int | None = None,
+        h: float | None = None,
+        params: Values = None,
+        initial: Values = None,
+        controls: Values = None,
+        method: str | None = None,
+        history: str = "fast",
+        tol: float | None = None,
+        t_eval: ArrayLike | None = None,
+        correctors: int = 1,
+    ) -> float:
+        """The running cost by the trapezoid rule on the grid of that solve, plus the terminal cost."""
+        from fraccomp.runtime.control.costs import cost
+
+        costs = self._costs
+        task = self._compiled.read(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors)
+        return cost(task, costs)
+
+    def cost_gradient(
+        self,
+        t_end: float | None = None,
+        *,
+        steps: int | None = None,
+        h: float | None = None,
+        params: Values = None,
+        initial: Values = None,
+        controls: Values = None,
+        method: str | None = None,
+        history: str = "fast",
+        tol: float | None = None,
+        t_eval: ArrayLike | None = None,
+        correctors: int = 1,
+    ) -> dict[str, Floats]:
+        """For each control, the exact derivatives of `cost` by its values at the times of the grid."""
+        from fraccomp.runtime.control.costs import cost_gradient
+
+        costs = self._costs
+        task = self._compiled.read(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors)
+        return cost_gradient(task, costs)
+
+    def optimal_control(
+        self,
+        t_end: float | None = None,
+        *,
+        steps: int | None = None,
+        h: float | None = None,
+        params: Values = None,
+        initial: Values = None,
+        controls: Values = None,
+        method: str | None = None,
+        correctors: int = 1,
+        solver: str = "quasi-newton",
+        guess: Values = None,
+        tolerance: float = 1e-5,
+        max_iterations: int = 1_000,
+        relaxation: float | None = None,
+    ) -> "Optimum":
+        """The controls, within their bounds, that minimise the cost.
+
+        params, controls  as in solve. A control named in either is held so, and the others are optimised.
+        steps, h          the grid. With neither, it is refined until the cost settles.
+        solver            "quasi-newton", or "sweep" for the forward-backward sweep on the control laws.
+        guess             control name to a number, an array over time or a function of time to start from.
+        tolerance         for the residual of the optimality condition.
+        relaxation        the share of the laws that each sweep takes on. By default it adapts.
+        """
+        from fraccomp.runtime.control.optimise import optimise, read_settings
+
+        costs = self._costs
+        task = self._compiled.read(t_end, steps, h, params, initial, controls, method, correctors=correctors)
+        return optimise(task, costs, read_settings(solver, tolerance, max_iterations, relaxation), guess)
+
+    @property
+    def _costs(self) -> Costs:
+        if self._no_cost is not None:
+            raise FraccompError(self._no_cost)
+        return Costs(**self._given)
