@@ -161,6 +161,48 @@ EPIDEMICS = {
         ),
         8,
     ),
+    "a control written out": (lambda: sir(beta * S * I - p * beta * S * I), 5.6),
+    "masks": (
+        lambda: model(
+            {
+                S: mu - beta * (1 - p * X) * S * I - mu * S,
+                E: beta * (1 - p * X) * S * I - sigma * E,
+                I: sigma * E - gamma * I,
+                X: nu * (1 - X) - mu * X,
+            },
+            [E, I],
+        ),
+        6 * (1 - 0.3 * 0.75),
+    ),
+    "S eliminated, multiplied out": (
+        lambda: model({I: sp.expand(beta * I * (1 - I - V)) - gamma * I, V: nu * (1 - V) - mu * V}, [I], {I: 0.1}),
+        1.5,
+    ),
+    "fast and slow, with lumped rates": (
+        lambda: model(
+            {
+                S: mu - beta * S * I - mu * S,
+                E: (1 - p) * beta * S * I - k * E,
+                I: p * beta * S * I + sigma * E - nu * I,
+            },
+            [E, I],
+        ),
+        4 * (0.3 + 0.7 * 0.1),
+    ),
+    "closed, with a lumped rate": (
+        lambda: model(
+            {S: -beta * S * I, I: beta * S * I - nu * I, R: gamma * I, D: mu * I}, [I], {S: 0.6, I: 0.1, R: 0.2, D: 0.1}
+        ),
+        4,
+    ),
+    "closed, with a pathogen, in plain numbers": (
+        lambda: model(
+            {S: -0.002 * S * B, I: 0.002 * S * B - 0.2 * I, R: 0.2 * I, B: 0.1 * I - 0.5 * B},
+            [I, B],
+            {S: 990, I: 10, B: 5000},
+        ),
+        2,
+    ),
     "a cycle of three": (lambda: groups(lambda i, j: gamma * [1, 2, 4][i] * int(j == (i + 2) % 3)), 2),
     "separable mixing": (lambda: groups(lambda i, j: [beta, b2, p][i] * [1, k, xi][j]), 10 * (0.6 + 0.8 + 0.21)),
     "a contact matrix of numbers": (lambda: groups(lambda i, j: beta * (1 + 2 * (i == j))), 30),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from epidemics import EPIDEMICS, I, S, backward_bifurcation, beta, gamma, model, nu
+from epidemics import EPIDEMICS, I, R, S, backward_bifurcation, beta, gamma, model, nu, sir
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from models import LORENZ, ROOT, a, b, c, x, y, z
@@ -132,6 +132,28 @@ def test_conserved_totals_and_continua():
     assert build(model(sis, [I], operator={S: Caputo(nu)})).equilibria()[1].stable is None
 
 
+def test_a_carrier_that_is_not_listed_as_infected_still_counts():
+    relapsing = build(sir(gamma * S * I / 2, removal=gamma * I - beta * R))
+    found = relapsing.equilibria()[0]
+    assert found.stable is False
+    assert found.eigenvalues[0] == pytest.approx(np.linalg.eigvals(relapsing.jacobian(0, found.y)).max())
+
+
+def test_closed_populations_keep_their_totals():
+    draining = {S: -beta * S * I - nu * S, I: beta * S * I - gamma * I, R: gamma * I + nu * S}
+    assert build(model(draining, [I])).equilibria()[0].y.tolist() == pytest.approx([0, 0, 1])
+    dying = {S: -beta * S * I / x, I: beta * S * I / x - (gamma + nu) * I, R: gamma * I, x: -nu * I}
+    (found,) = build(model(dying, [I], {S: 800, I: 100, R: 100, x: 1000})).equilibria()
+    assert found.y.tolist() == [1000, 0, 0, 1000] and not found.isolated
+
+
+def test_the_critical_order_where_two_equilibria_exchange_stability():
+    equations = {S: 10**a - 0.01**a * S * I - 0.1**a * S, I: 0.01**a * S * I - (0.2**a + 0.1**a) * I}
+    module = build(Model(equations, Caputo(a), {a: 0.9}, {S: 100, I: 1}, infected=[I]))
+    for each in module.equilibria():
+        assert module.r0({"a": each.critical_order}) == pytest.approx(1, abs=1e-6)
+
+
 def test_a_tally_does_not_hide_the_endemic_equilibrium():
     endemic = build(EPIDEMICS["a count of cases and of deaths"][0]()).equilibria()[1]
     assert endemic.y.tolist() == pytest.approx([0.25, 7 / 12, math.inf, math.inf]) and endemic.stable
@@ -149,6 +171,8 @@ def test_a_tally_does_not_hide_the_endemic_equilibrium():
         ({x: x * (1 - x / 1e12)}, [([0], False), ([1e12], True)]),
         ({x: x * (1e-9 - x)}, [([0], False), ([1e-9], True)]),
         ({x: (x - 1) * (x - 1.0001) * (x - 5)}, [([1], False), ([1.0001], True), ([5], False)]),
+        ({x: x - sp.sign(x)}, [([-1], False), ([0], None), ([1], False)]),
+        ({x: -x + 2 * (abs(x + 1) - abs(x - 1))}, [([-4], True), ([0], False), ([4], True)]),
         ({x: sp.cos(x) - x}, [([0.7390851332], True)]),
         ({x: 1 - abs(x)}, [([-1], False), ([1], True)]),
         ({x: x - x * y, y: x * y - 2 * y}, [([0, 0], False), ([2, 1], True)]),

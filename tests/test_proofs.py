@@ -149,6 +149,23 @@ def test_with_memory_a_function_must_be_convex_and_the_orders_equal():
     assert plain(decay, {x: Caputo(a)}).check_lyapunov(bowl).verdict == "undecided"
 
 
+def test_no_verdict_rests_on_a_missing_equilibrium_or_crosses_a_pole():
+    assert plain({x: -x * (x**3 + x - 3)}).check_lyapunov(x**5 / 5 + x**3 / 3 - 3 * x**2 / 2).verdict == "undecided"
+    across = derive(Model({x: -x * (x**3 - 1)}, initial={x: -1}))
+    assert across.check_lyapunov(2 * x + 1 / x**2).verdict != "proved"
+
+
+def test_groups_with_standard_incidence_are_bounded_in_work():
+    """Over a common denominator, one entry of the Jacobian has thousands of terms."""
+    s, e, i, r = (sp.symbols(f"{name}:6") for name in "seir")
+    equations = {}
+    for n in range(6):
+        incidence = s[n] * sum((1 + n + m) * i[m] / (s[m] + e[m] + i[m] + r[m]) for m in range(6))
+        equations |= {s[n]: 1 - incidence - s[n], e[n]: incidence - 2 * e[n], i[n]: e[n] - 2 * i[n], r[n]: i[n] - r[n]}
+    derivation = plain(equations)
+    assert derivation.lipschitz_bound == math.inf and len(derivation.invariant_region) >= 30
+
+
 def test_a_function_that_falls_without_end_is_refuted():
     lorenz = plain({**LORENZ, y: x * (a - z) - y}, Caputo(a))
     assert lorenz.check_lyapunov(x**2 / 10 + y**2 + z**2).verdict == "proved"
@@ -189,6 +206,6 @@ def test_the_measure_with_weights_that_follow_the_solution():
 def test_the_measure_on_the_whole_region():
     derivation = derive(model({S: mu - beta * S * I - mu * S, I: beta * S * I - k * I}, [I]))
     assert derivation.check_compound(2).verdict == "proved"
-    assert derive(BUTT).check_compound(2).verdict == "refuted"
+    assert derive(BUTT).check_compound(2).verdict == plain({x: y, y: -x}).check_compound(2).verdict == "refuted"
     with pytest.raises(FraccompError, match="from 1 to 2"):
         derivation.compound_matrix(3)

@@ -33,7 +33,8 @@ def test_textbook_epidemics(name):
     F, V, K = (np.array(value(each, spec), float) for each in (derivation.F, derivation.V, derivation.next_generation))
     np.testing.assert_allclose(K, F @ np.linalg.inv(V), atol=1e-12)
     np.testing.assert_allclose(module.next_generation(), K, atol=1e-12)
-    assert "refuted" not in [condition.verdict for condition in derivation.r0_conditions]
+    refuted = [each.claim[:2] for each in derivation.r0_conditions if each.verdict == "refuted"]
+    assert refuted == ["A1"] * (name == "S eliminated, multiplied out")  # where nothing keeps I + V below 1
 
 
 @pytest.mark.parametrize(
@@ -125,6 +126,22 @@ def test_values_that_change_the_kind_of_the_disease_free_point():
         assert sidarthe.r0({"u1": 0.1}) == pytest.approx(sidarthe.r0())
 
 
+def test_a_term_that_is_zero_at_the_specs_values_is_still_a_new_infection():
+    breakthrough = -(p - 1) * beta * X * I
+    spec = model({X: mu - breakthrough - mu * X, I: breakthrough - gamma * I}, [I], {X: 1}, {p: 1})
+    assert build(spec).r0({"p": 0.5}) == pytest.approx(3)
+
+
+def test_a_formula_that_is_no_threshold_warns():
+    with pytest.warns(FraccompWarning, match="negative entry"):
+        assert derive(sir(beta * S * I, new_infections={I: -gamma * I})).r0 is not None
+    treated = sir(beta * S * I, gamma * I + sp.Piecewise((nu / 100, I > 0), (0, True)))
+    for call in (build(treated).r0, lambda: derive(treated).r0):
+        with pytest.warns(FraccompWarning, match="jumps as infection appears"):
+            call()
+    assert build(treated).equilibria()[0].stable is None and derive(treated).positivity[I].verdict == "proved"
+
+
 def test_a_disease_free_point_with_no_closed_form():
     spec = model({S: k * S * sp.exp(-S) - mu * S - beta * S * I, I: beta * S * I - gamma * I}, [I])
     assert build(spec).r0() == pytest.approx(6 * math.log(40), rel=1e-12)
@@ -156,6 +173,7 @@ def test_rates_that_vary_in_time_must_be_frozen():
         (lambda: model({S: -S, I: S - I}, None), "names no infected"),
         (lambda: model({S: 1 - S, I: -I}, [I]), "looks like a new infection"),
         (lambda: sir(beta * S * I + nu * S), "still changes"),
+        (lambda: sir(beta * S * I, removal=gamma * I - nu * R), "add it to infected"),
         (lambda: sir(beta * S * sp.sqrt(I)), "no finite derivative"),
         (lambda: model({S: -S * I, I: S * I - I, R: I}, [I, R]), "take it out of infected|Take it out of infected"),
         (lambda: sir(beta * S * I, new_infections={S: I}), "not in infected"),

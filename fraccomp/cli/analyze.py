@@ -8,8 +8,6 @@ import typer
 from fraccomp.cli import options
 from fraccomp.errors import FraccompError, nearest, raise_faults
 
-_MOST_ORDERS = 1_000
-
 
 def analyze(
     spec: options.Spec,
@@ -52,6 +50,7 @@ def analyze(
     from fraccomp.cli import documents, expressions
     from fraccomp.report.analysis import analyse
     from fraccomp.report.analysis.study import Request, Study
+    from fraccomp.runtime.analysis.exponents import MOST_ORDERS
 
     options.check_suffix(out, "-o", documents.SUFFIXES)
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
@@ -71,7 +70,7 @@ def analyze(
         compound_states=None if states is None else tuple(name.strip() for name in states.split(",")),
         exponents=exponents or h_norm is not None or orders is not None,
         h_norm=h_norm,
-        orders=() if orders is None else options.read_range(orders, "--orders", _MOST_ORDERS),
+        orders=() if orders is None else options.read_range(orders, "--orders", MOST_ORDERS),
     )
     _check(request, module, plot)
     study = Study(derivation, module, request)

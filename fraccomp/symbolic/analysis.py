@@ -1,6 +1,7 @@
 """The derivations of one scenario, wired together. Each is made when it is first asked for, in the System's symbols."""
 
 import math
+import re
 from functools import cached_property
 
 import sympy as sp
@@ -58,7 +59,13 @@ class Analysis:
             count = len(self.reproduction.radii)
         except (NoClosedForm, NotDefined):
             return []
-        return [sp.Dummy("R_0")] if count == 1 else [sp.Dummy(f"R_{index + 1}") for index in range(count)]
+        return [sp.Dummy(f"{self.r0_stem}_{index}") for index in (range(1, count + 1) if count != 1 else [0])]
+
+    @cached_property
+    def r0_stem(self) -> str:
+        """R, unless the model has names such as R_0 or R1 of its own."""
+        names = (symbol.name for symbol in (*self.scenario.states, *self.scenario.values))
+        return "Rep" if any(re.fullmatch(r"R_?\{?\d+\}?", name) for name in names) else "R"
 
     @cached_property
     def closed_forms(self) -> ClosedForms:
@@ -90,19 +97,25 @@ class Analysis:
         formulas = {name: radius.value for name, radius in zip(self.strains, radii, strict=True)}
         return {state: value.xreplace(formulas) for state, value in point.items()}
 
+    def knows_all_equilibria(self) -> bool:
+        try:
+            return self.closed_forms.complete and all(len(form.coefficients) <= 3 for form in self.closed_forms.found)
+        except NoClosedForm:
+            return False
+
     def known_equilibria(self) -> list[Point]:
         try:
             return self.equilibria
         except NoClosedForm:
             return []
 
-    def in_closed_form(self, point: Point) -> Point:
-        """The formulas for an equilibrium that is given in rounded numbers, since a proof needs it exactly."""
+    def made_exact(self, point: Point) -> Point:
+        """In exact fractions, if it is given in rounded numbers and has a closed form. A proof needs it exactly."""
         number = self.scenario.number
         for known in self.known_equilibria() if all(value.is_Number for value in point.values()) else ():
             shared = point.keys() & known.keys()
             if all(math.isclose(number(known[x]), point[x]) for x in shared):
-                return point | {state: known[state] for state in shared}
+                return point | {state: self.scenario.at(known[state]) for state in shared}
         return point
 
     @cached_property

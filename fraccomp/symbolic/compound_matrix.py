@@ -45,6 +45,8 @@ def measure_is_negative(
         bounds.append(value_range(own, region)[1] + sum(magnitude(entry, region) for entry in unsettled))
         if bounds[-1] >= 0:
             row = own + sp.Add(*(sp.Abs(entry, evaluate=False) for entry in unsettled))
+            if row == 0:
+                return Statement(claim, "refuted", f"since row {index + 1} gives 0 everywhere")
             doubtful = refutation(claim, row, region, centre, sign=-1)
             if doubtful.verdict == "refuted":
                 reason = doubtful.reason.replace("since it is", f"since row {index + 1} gives")

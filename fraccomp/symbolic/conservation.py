@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-_MOST_TERMS_OF_A_PRODUCT = 2_000
+MOST_TERMS_OF_A_PRODUCT = 2_000
 
 Total = dict[sp.Symbol, sp.Rational]
 
@@ -50,7 +50,7 @@ def multiplied_out(expression: sp.Expr) -> dict[sp.Expr, float]:
     terms[sp.S.One] = 1.0
     for argument in expression.args:
         factor = multiplied_out(argument)
-        if len(terms) * len(factor) > _MOST_TERMS_OF_A_PRODUCT:
+        if len(terms) * len(factor) > MOST_TERMS_OF_A_PRODUCT:
             coefficient, rest = expression.as_coeff_Mul()
             return {rest: float(coefficient)}
         product: dict[sp.Expr, float] = defaultdict(float)

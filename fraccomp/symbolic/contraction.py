@@ -37,8 +37,14 @@ def lipschitz_bound(scenario: Scenario, region: Region) -> float:
         raise NoClosedForm("the Jacobian is past the bound on size")
     if switches_on_states(scenario):
         return math.inf
-    sums = (sum(magnitude(scenario.at(slope), region) for slope in row.values()) for row in scenario.slopes.values())
-    return float(max(sums))
+    largest = sp.S.Zero
+    for row in scenario.slopes.values():
+        total = sp.S.Zero
+        for slope in row.values():
+            if (total := total + magnitude(scenario.at(slope), region)) == sp.oo:
+                return math.inf
+        largest = max(largest, total)
+    return float(largest)
 
 
 def magnitude(expression: sp.Expr, region: Region) -> sp.Expr:

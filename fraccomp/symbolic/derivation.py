@@ -198,19 +198,20 @@ class Derivation:
     def volterra_function(self, equilibrium: Mapping[Any, Any], weights: Mapping[Any, Any] | None = None) -> sp.Expr:
         """The sum of w (x - x* - x* log(x/x*)). Without `weights`, it seeks some that work, and else takes 1."""
         chosen = None if weights is None else point_in(weights, self._system, "weights")
-        point = self._analysis.in_closed_form(point_in(equilibrium, self._system, "equilibrium"))
+        point = self._analysis.made_exact(point_in(equilibrium, self._system, "equilibrium"))
         return self._written(lyapunov.volterra_function(self._scenario, point, chosen))
 
     def check_lyapunov(self, candidate: Any, equilibrium: Mapping[Any, Any] | None = None) -> Statement:
         """Whether `candidate` is least at an equilibrium and never rises on the invariant region."""
         function = expression_in(candidate, self._system, "the candidate", self._system.states)
         if equilibrium is not None:
-            point = self._analysis.in_closed_form(point_in(equilibrium, self._system, "equilibrium"))
+            point = self._analysis.made_exact(point_in(equilibrium, self._system, "equilibrium"))
             lyapunov.require_equilibrium(self._scenario, point)
             points = [point]
         else:
             points = self._analysis.known_equilibria()
-        return lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points)
+        complete = equilibrium is not None or self._analysis.knows_all_equilibria()
+        return lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points, complete)
 
     @cached_property
     def hamiltonian(self) -> sp.Expr:

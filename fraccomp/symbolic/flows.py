@@ -2,18 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import sympy as sp
 from sympy.utilities.iterables import connected_components
 
-from fraccomp.symbolic.conservation import multiplied_out
+from fraccomp.symbolic.conservation import MOST_TERMS_OF_A_PRODUCT, multiplied_out
 from fraccomp.symbolic.scenario import Scenario
 
-_MOST_TERMS_OF_A_PRODUCT = 2_000
+_MOST_TAKERS_TO_MATCH = 8
 
 
 class Term(NamedTuple):
@@ -54,18 +54,40 @@ class Flows:
     def donors(self) -> dict[Term, sp.Symbol]:
         """For each gain that another state's loss pays for, that state. A loss pays once, and for a tally last."""
         tallies = frozenset(self._scenario.tallies)
-        paid: dict[tuple[sp.Symbol, sp.Expr], float] = defaultdict(float)
-        donors = {}
-        gains = (term for term in self.terms if term.size > 0)
-        for gain in sorted(gains, key=lambda term: (term.state not in self._infected, term.state in tallies)):
-            losses = self.losses[gain.shape]
-            for state in sorted(losses.keys() - {gain.state}, key=lambda state: self._rank(state, gain)):
-                room = -sum(loss.size for loss in losses[state]) * (1 + 1e-9) - paid[state, gain.shape]
-                if gain.size <= room and any(shares_a_rate(gain, loss) for loss in losses[state]):
-                    paid[state, gain.shape] += gain.size
-                    donors[gain] = state
-                    break
+        gains: dict[sp.Expr, list[Term]] = defaultdict(list)
+        for term in sorted(self.terms, key=lambda term: (term.state not in self._infected, term.state in tallies)):
+            if term.size > 0:
+                gains[term.shape].append(term)
+        donors: dict[Term, sp.Symbol] = {}
+        for shape, unpaid in gains.items():
+            losses = self.losses[shape]
+            for state in sorted(losses, key=lambda x: (x not in shape.free_symbols, x in self._infected, x.name)):
+                takers = [gain for gain in unpaid if gain.state != state and gain not in donors]
+                donors |= dict.fromkeys(self._paid_for(takers, losses[state]), state)
         return donors
+
+    def shares_a_rate(self, term: Term, other: Term) -> bool:
+        """Whether the first rate is a multiple of one in the other, as p*sigma is of sigma in sigma + mu."""
+        definitions = self._scenario.definitions
+        symbols = term.rate.xreplace(definitions).free_symbols
+        return any(each.free_symbols <= symbols for each in multiplied_out(other.rate.xreplace(definitions)))
+
+    def _paid_for(self, gains: list[Term], losses: list[Term]) -> Sequence[Term]:
+        """Gains that add up to the loss exactly. Failing that, those that share a rate with it, as far as it goes."""
+        room = -sum(loss.size for loss in losses)
+        related = [gain for gain in gains if any(self.shares_a_rate(gain, loss) for loss in losses)]
+        # A loss may go by a name of its own, such as k2 for gamma + delta. Among the infected that could be chance.
+        for pool in (related, [gain for gain in gains if gain in related or gain.state not in self._infected]):
+            for count in range(1, len(pool) + 1 if len(pool) <= _MOST_TAKERS_TO_MATCH else 0):
+                for subset in combinations(pool, count):
+                    if math.isclose(sum(gain.size for gain in subset), room):
+                        return subset
+        paid = []
+        for gain in related:
+            if gain.size <= room * (1 + 1e-9):
+                paid.append(gain)
+                room -= gain.size
+        return paid
 
     @cached_property
     def populations(self) -> list[list[sp.Symbol]]:
@@ -82,13 +104,11 @@ class Flows:
                 rates[term.shape].append(term.rate)
         return {shape: sp.Add(*each) for shape, each in rates.items()}
 
-    def _rank(self, state: sp.Symbol, gain: Term) -> tuple:
-        return state not in gain.shape.free_symbols, state in self._infected, state.name
-
     def _size(self, rate: sp.Expr) -> float:
-        size = self._scenario.probe(rate)
-        if size and math.isfinite(size):
-            return size
+        for nearby in (False, True):  # 1 - e may happen to be 0
+            size = self._scenario.probe(rate, nearby=nearby)
+            if size and math.isfinite(size):
+                return size
         return -1e-300 if rate.could_extract_minus_sign() else 1e-300  # switched off at t = 0, or the like
 
     def _parts(self, node: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -104,7 +124,7 @@ class Flows:
         factors = [self._parts(argument) for argument in node.args]
         if sum(parts[0][1] != 1 or len(parts) > 1 for parts in factors) > 1:
             factors = [self._as_vacancy(*pair) for pair in zip(node.args, factors, strict=True)]
-        if math.prod(map(len, factors)) > _MOST_TERMS_OF_A_PRODUCT:
+        if math.prod(map(len, factors)) > MOST_TERMS_OF_A_PRODUCT:
             return [node.as_independent(*self._states, as_Add=False)]
         return [tuple(sp.Mul(*column) for column in zip(*choice, strict=True)) for choice in product(*factors)]
 
@@ -123,12 +143,6 @@ class Flows:
         if len(constant) == len(varying) == 1 and constant != varying:
             return [(sp.S.One, factor)] if constant == {True} else [(-sp.S.One, -factor)]
         return parts
-
-
-def shares_a_rate(gain: Term, loss: Term) -> bool:
-    """Whether the gain's rate is a multiple of one of those in the loss, as p*sigma is of sigma in sigma + mu."""
-    symbols = gain.rate.free_symbols
-    return any(monomial.free_symbols <= symbols for monomial in multiplied_out(loss.rate))
 
 
 def descendants(roots: Iterable[sp.Symbol], edges: dict[sp.Symbol, set[sp.Symbol]]) -> set[sp.Symbol]:

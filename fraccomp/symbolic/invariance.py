@@ -44,8 +44,11 @@ class Invariance:
     @cached_property
     def caps(self) -> list[Cap]:
         """Proved at the model's values, and written in its parameters."""
-        if not self.stays_nonnegative:
-            return []
+        return self._caps if self.stays_nonnegative else []
+
+    @cached_property
+    def _caps(self) -> list[Cap]:
+        """Those that hold for as long as no state is negative."""
         # A single state's bound is worth having where it is below that of its population.
         singles = [[state] for group in self._flows.populations if len(group) > 1 for state in group]
         fed = {term.state for term in self._flows.terms if term.size > 0 and term.shape in (1, term.state)}
@@ -84,16 +87,16 @@ class Invariance:
         claim = f"the rate of {state} is not negative where {state} = 0 and no state is negative"
         if not scenario.share_an_operator([state]):
             return Statement(f"{state} stays non-negative", "undecided", "since above order 1 it can overshoot 0")
-        rate = LimitAtZero([state])(scenario.rates[state])
+        rate = LimitAtZero([state]).at_zero(scenario.rates[state])
         signs = frozenset(symbol for symbol, value in scenario.values.items() if value >= 0)
         general = Region(self.orthant.nonnegative | signs)
         small = is_finite(rate) and node_count(rate) <= _MOST_NODES
         if small and rate.free_symbols <= general.nonnegative and certificate(exactly(rate, {}), general, {}):
             return Statement(claim, "proved", "for all non-negative parameters")
         statement = decide(claim, scenario.at(rate), self.orthant, self.start)
-        if statement.verdict != "proved" and self._room:
+        if statement.verdict != "proved" and self._caps and (region := self._at_values(self._caps)).holds(self.start):
             # beta I (N - I - R) is a gain only while I + R is at most N.
-            return decide(f"{claim}, within the region", scenario.at(rate), self._at_values(self._room), self.start)
+            return decide(f"{claim}, within the region", scenario.at(rate), region, self.start)
         return statement
 
     @cached_property

@@ -12,7 +12,9 @@ from fraccomp.symbolic.jacobian import gradients, jacobian
 from fraccomp.symbolic.one_sided import LimitAtZero
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.polynomials import Ring, rational
+from fraccomp.symbolic.proof.certificates import is_plainly_nonnegative
 from fraccomp.symbolic.proof.decide import decide
+from fraccomp.symbolic.proof.intervals import value_range
 from fraccomp.symbolic.proof.region import Region
 from fraccomp.symbolic.proof.simplex import nonnegative_combination
 from fraccomp.symbolic.proof.statement import Statement, all_of
@@ -85,14 +87,17 @@ def require_equilibrium(scenario: Scenario, point: Point) -> None:
                 raise FraccompError(f"That is no equilibrium: the rate of {state} is {sum(terms):.6g} there.")
 
 
-def check_candidate(scenario: Scenario, region: Region, candidate: sp.Expr, equilibria: Sequence[Point]) -> Statement:
-    """The function belongs to the equilibrium at which it is least."""
+def check_candidate(
+    scenario: Scenario, region: Region, candidate: sp.Expr, equilibria: Sequence[Point], complete: bool
+) -> Statement:
+    """The function belongs to the equilibrium at which it is least. Unless they are `complete`, that may be missing."""
     claim = "it is a Lyapunov function on the region"
     function = scenario.at(candidate)
     used = [state for state in scenario.states if function.has(state)]
     if not used:
         return Statement(claim, "refuted", "since it does not depend on the states")
     points = [{state: scenario.at(value) for state, value in point.items()} for point in equilibria]
+    complete = complete and all(point.get(x, sp.S.Zero).is_number for point in points for x in used)
     points = [point for point in points if all(point.get(state, state).is_Rational for state in used)]
     points = [{state: value for state, value in point.items() if value.is_Rational} for point in points]
     levels = [(level, point) for point in points if (level := _value_at(function, point)).is_Rational]
@@ -114,13 +119,30 @@ def check_candidate(scenario: Scenario, region: Region, candidate: sp.Expr, equi
         rests = Statement(lowest, "proved", "as it is convex, and rises in every direction from there")
     else:
         rests = decide(lowest, function - least, region, centre)
+        if rests.verdict == "refuted" and not complete:
+            rests = Statement(lowest, "undecided", "since it is not least at any that is known. Give equilibrium")
 
     statements = [rests, falls]
-    if function.has(*_KINKS):
-        statements.append(Statement("its rate decides", "undecided", "since it may have a kink or a jump"))
+    if function.has(*_KINKS) or _may_have_a_pole(function, region):
+        statements.append(Statement("its rate decides", "undecided", "since it may have a kink, a jump or a pole"))
     elif not ordinary:
         statements.append(_chain_rule(scenario, used, convex, function.has(TIME)))
     return all_of(claim, statements)
+
+
+def _may_have_a_pole(function: sp.Expr, region: Region) -> bool:
+    """Inside the region. One on its boundary, as log(S) has, does no harm."""
+    powers = (each for each in function.atoms(sp.Pow) if not (each.exp.is_Integer and each.exp > 0))
+    for argument in (*(each.base for each in powers), *(each.args[0] for each in function.atoms(sp.log))):
+        low, high = value_range(argument, region)
+        only_at_the_edge = is_plainly_nonnegative(argument, region) or (low >= 0 and _is_linear(argument))
+        if not (low > 0 or high < 0 or only_at_the_edge):
+            return True
+    return function.has(sp.tan, sp.gamma, sp.loggamma, sp.atan2, sp.atanh)
+
+
+def _is_linear(expression: sp.Expr) -> bool:
+    return all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(expression))
 
 
 def _value_at(expression: sp.Expr, point: Point) -> sp.Expr:

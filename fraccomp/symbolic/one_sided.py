@@ -30,6 +30,11 @@ class LimitAtZero:
                 return _limit(_just_above_zero(on_path))
         return sp.nan
 
+    def at_zero(self, expression: sp.Expr) -> sp.Expr:
+        """Its value there if it has one, whichever side of a jump that is on, and else its limit."""
+        value = _replaced(expression, dict.fromkeys(self._vanishing, sp.S.Zero))
+        return value if is_finite(value) else self(expression)
+
 
 def is_finite(expression: sp.Expr) -> bool:
     return not expression.has(*_NOT_FINITE)

@@ -31,14 +31,16 @@ class Ratio(NamedTuple):
 class Ring:
     """Polynomials in the atoms of some expressions: their symbols, their calls and the sums named in `whole`."""
 
-    def __init__(self, expressions: Iterable[sp.Expr], whole: Collection[sp.Expr] = ()) -> None:
+    def __init__(
+        self, expressions: Iterable[sp.Expr], whole: Collection[sp.Expr] = (), most_work: int = _MOST_WORK
+    ) -> None:
         self.atoms: list[sp.Expr] = list(sp.ordered(atoms_of(expressions, whole)))
         if len(self.atoms) > _MOST_ATOMS:
             raise NoClosedForm(_TOO_LARGE)
         self.context = fmpq_mpoly_ctx.get(("x", max(1, len(self.atoms))), "lex")
         self.one = self.context.constant(1)
         self._known = {atom: Ratio(self.context.gen(index), self.one) for index, atom in enumerate(self.atoms)}
-        self._whole, self._work = whole, 0
+        self._whole, self._work, self._most_work = whole, 0, most_work
 
     def ratio(self, node: sp.Expr) -> Ratio:
         if node not in self._known:
@@ -126,7 +128,7 @@ class Ring:
 
     def _spend(self, work: int) -> None:
         self._work += 20 + work
-        if self._work > _MOST_WORK:
+        if self._work > self._most_work:
             raise NoClosedForm(_TOO_LARGE)
 
 

@@ -81,8 +81,10 @@ class Scenario:
         """At t = 0."""
         return in_floats(expression, {**self._floats, **point} if point else self._floats)
 
-    def probe(self, expression: sp.Expr) -> float:
+    def probe(self, expression: sp.Expr, *, nearby: bool = False) -> float:
         """A typical value, for signs: every symbol that is 0, or has no value, is taken as a little above 0."""
+        if nearby:
+            return in_floats(expression, {symbol: 0.99 * self._probes[symbol] for symbol in expression.free_symbols})
         return in_floats(expression, self._probes)
 
     def is_ordinary(self) -> bool:

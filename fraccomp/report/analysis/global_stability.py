@@ -8,6 +8,7 @@ import sympy as sp
 from fraccomp.report.analysis.study import Study, statement_data, verdicts
 from fraccomp.report.document import Block, Matrix, Table, label
 from fraccomp.report.text import formula_text
+from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.compound_matrix import additive_compound
 from fraccomp.symbolic.epidemic.perron import perron_function
 from fraccomp.symbolic.inputs import point_in, states_in
@@ -25,11 +26,11 @@ def lyapunov_functions(study: Study) -> Iterator[Block]:
         yield from study.attempt(_perron(study, r0), "the Lyapunov function")
     stable = [(index, each) for index, each in enumerate(study.equilibria, start=1) if each.stable is True]
     if study.is_small and len(stable) == 1 and stable[0][1].kind == "endemic":
-        yield from _volterra(study, *stable[0])
+        yield from study.attempt(_volterra(study, *stable[0]))
     if study.request.candidate is not None:
         yield "The candidate that was given:"
         yield study.formula(label("U"), study.request.candidate)
-        yield from _tested(study, "candidate", study.request.candidate)
+        yield from study.attempt(_tested(study, "candidate", study.request.candidate), asked_for=True)
     if any(each["verdict"] == "proved" for each in tested.values()):
         yield (
             "A proof holds at these values, on the invariant region. To conclude that the equilibrium attracts, show "
@@ -47,17 +48,17 @@ def _perron(study: Study, r0: float) -> Iterator[Block]:
 
 def _volterra(study: Study, index: int, equilibrium: Mapping[str, float]) -> Iterator[Block]:
     function = study.derivation.volterra_function(equilibrium)
-    point = study.analysis.in_closed_form(point_in(equilibrium, study.system, "equilibrium"))
+    point = study.analysis.made_exact(point_in(equilibrium, study.system, "equilibrium"))
     weights = volterra_weights(study.scenario, point)
     listed = ", ".join(f"{float(weight):.6g} for {state}" for state, weight in weights.items() if weight)
     listed = "all 1" if set(weights.values()) == {1} else listed
     yield f"Volterra's function for #{index}, the sum of w (x - x* - x* log(x/x*)), with the weights {listed}:"
-    yield from _tested(study, "volterra", function)
+    yield from _tested(study, "volterra", function, point)
 
 
-def _tested(study: Study, name: str, function: sp.Expr) -> Iterator[Block]:
-    statement = study.derivation.check_lyapunov(function)
-    study.data["lyapunov_functions"][name] = {"function": formula_text(function), **statement_data(statement)}
+def _tested(study: Study, name: str, function: sp.Expr, point: Mapping | None = None) -> Iterator[Block]:
+    statement = study.derivation.check_lyapunov(function, point)
+    study.data["lyapunov_functions"][name] = {"function": formula_text(readable(function)), **statement_data(statement)}
     yield verdicts(statement.parts or [statement])
 
 

@@ -14,7 +14,6 @@ from fraccomp.symbolic.epidemic import sensitivity as symbolic_sensitivity
 from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.outcomes import NoClosedForm
 
-R0 = label("R_0")
 _MOST_ENTRIES_SHOWN = 60
 _MOST_INDICES = 300
 _LONGEST_INDEX = 22  # nodes
@@ -25,7 +24,7 @@ def reproduction_number(study: Study) -> Iterator[Block]:
     data["new_infections"] = {state.name: formula_text(new) for state, new in reproduction.infections.new.items()}
     data["r0"] = r0 = study.module.r0(**study.frozen)
     data["next_generation"] = study.module.next_generation(**study.frozen).tolist()
-    yield Formula(R0, None, r0)
+    yield Formula(_r0_label(study), None, r0)
     if study.shorthands:
         yield "Shorthand for the formulas:"
         yield from (Formula(name, rate) for name, rate in study.shorthands.items())
@@ -38,6 +37,10 @@ def reproduction_number(study: Study) -> Iterator[Block]:
     yield verdicts(study.derivation.r0_conditions)
 
 
+def _r0_label(study: Study) -> sp.Symbol:
+    return label(f"{study.analysis.r0_stem}_0")
+
+
 def _formula(study: Study) -> Iterator[Block]:
     reproduction = study.analysis.reproduction
     study.data["r0_formula"] = formula_text(reproduction.r0)
@@ -46,10 +49,10 @@ def _formula(study: Study) -> Iterator[Block]:
     study.data["reproduction_numbers"] = {name.name: formula for name, formula in zip(names, formulas, strict=True)}
     if len(names) <= 1:
         yield "R0 is the spectral radius of the next-generation matrix:"
-        yield study.formula(R0, reproduction.r0)
+        yield study.formula(_r0_label(study), reproduction.r0)
         return
     yield "The next-generation matrix is reducible, so R0 is the largest of several numbers:"
-    yield study.formula(R0, sp.Max(*names, evaluate=False))
+    yield study.formula(_r0_label(study), sp.Max(*names, evaluate=False))
     for name, radius in zip(names, reproduction.radii[:_MOST_ENTRIES_SHOWN], strict=False):
         yield study.formula(name, radius.value, study.number(radius.value))
 

@@ -20,7 +20,7 @@ from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.proof.statement import Statement
 
 MOST_STATES_SHOWN = 30
-_LONGEST_FORMULA = 240  # nodes
+LONGEST_FORMULA = 240  # nodes
 _MOST_SHORTHANDS = 20
 
 
@@ -89,7 +89,7 @@ class Study:
         return self._shortening(expression) if self.shorthands else expression
 
     def formula(self, left: sp.Basic, right: sp.Expr, value: float | None = None) -> Block:
-        if node_count(right := self.short(right)) <= _LONGEST_FORMULA:
+        if node_count(right := self.short(right)) <= LONGEST_FORMULA:
             return Formula(left, right, value)
         if value is not None:
             return Formula(left, None, value)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from fraccomp.report.analysis.study import Study, statement_data, verdicts
+from fraccomp.report.analysis.study import LONGEST_FORMULA, Study, statement_data, verdicts
 from fraccomp.report.document import Block, Formula
 from fraccomp.report.text import formula_text
+from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.contraction import contraction
 
 _MOST_SHOWN = 12
@@ -41,7 +42,10 @@ def well_posedness(study: Study) -> Iterator[Block]:
     data["invariant_region"] = [formula_text(cap.relation()) for cap in caps]
     if caps:
         yield "At these values it is proved that a solution stays in the region where no state is negative and"
-        yield from (Formula(cap._replace(limit=study.short(cap.limit)).relation()) for cap in caps[:_MOST_SHOWN])
+        for cap in caps[:_MOST_SHOWN]:
+            limit = study.short(cap.limit)
+            limit = limit if node_count(limit) <= LONGEST_FORMULA else sp.Float(study.number(cap.limit))
+            yield Formula(cap._replace(limit=limit).relation())
         if not invariance.region.holds(invariance.start):
             yield "The initial values lie outside it, so the Lipschitz bound is for a region that is wider."
     else:

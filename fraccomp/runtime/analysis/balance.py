@@ -26,6 +26,11 @@ class Balance:
         self.totals, self.pivots = self._conserved_totals()
         self._targets = self.totals @ start[free]
 
+    @property
+    def is_linear(self) -> bool:
+        one, other = self.slopes(np.array([self.typical, 3 * self.typical * self.pattern]))
+        return not self.field.structure.switches and np.allclose(one, other, rtol=1e-12, atol=0)
+
     def whole(self, unknowns: Floats) -> Floats:
         points = np.tile(self._start, (len(unknowns), 1))
         points[:, self.free] = unknowns

@@ -7,7 +7,7 @@ import numpy as np
 from fraccomp.errors import FraccompError
 from fraccomp.runtime.analysis.balance import Balance
 from fraccomp.runtime.analysis.field import Field
-from fraccomp.runtime.analysis.roots import find_roots
+from fraccomp.runtime.analysis.roots import find_roots, nearest_roots
 from fraccomp.runtime.layout import Floats
 
 
@@ -20,7 +20,7 @@ class DiseaseFree(NamedTuple):
 
 
 def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree:
-    """`nearby` is the result at almost the same values. It stands if the formula held, and gives the same again."""
+    """`nearby` is the result at almost the same values, which saves a search."""
     structure = field.structure
     if structure.unexposed is None or structure.disease_free is None:
         raise FraccompError(structure.no_r0)
@@ -50,6 +50,11 @@ def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree
     holds = (guess[free][nonnegative] >= 0).all() and balance.holds(guess[None, free])[0]
     if holds and all(rank(guess[free])[:2]):
         return DiseaseFree(balance.whole(guess[None, free])[0], True, True)
+    # A linear system has no other root, and a small change of values does not move this one to another.
+    if nearby is not None or balance.is_linear:
+        for root in nearest_roots(balance, (guess if nearby is None else nearby.point)[None, free])[:1]:
+            if (root[nonnegative] >= 0).all() and all(rank(root)[:2]):
+                return DiseaseFree(balance.whole(root[None])[0], True, True)
     roots = [root.values for root in find_roots(balance, np.array([guess[free], start[free]]), nonnegative)]
     if not roots or not rank(best := max(roots, key=rank))[0]:
         return DiseaseFree(start, False, False)

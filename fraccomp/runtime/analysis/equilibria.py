@@ -9,7 +9,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, UnknownNameError, nearest, raise_faults, warn
 from fraccomp.runtime import arguments
-from fraccomp.runtime.analysis.balance import Balance
+from fraccomp.runtime.analysis.balance import Balance, Indices
 from fraccomp.runtime.analysis.disease_free import disease_free
 from fraccomp.runtime.analysis.field import Field
 from fraccomp.runtime.analysis.local_stability import Linearisation
@@ -69,20 +69,24 @@ class Equilibrium(Mapping[str, float]):
 
 
 def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equilibrium]:
-    structure, seeds = field.structure, [field.initial]
-    start = field.initial.copy()
-    if structure.no_r0 is None:
-        with suppress(FraccompError):
-            seeds.insert(0, disease_free(field).point)
-    free = np.setdiff1d(np.arange(len(start)), structure.tallies)
-    balance = Balance(field, free, start, seeds[0])
-    seeds[-1:-1] = _read_guesses(field, guesses)
+    structure = field.structure
+    free = np.setdiff1d(np.arange(len(field.initial)), structure.tallies)
+    healthy = _disease_free_point(field, free)
+    balance = Balance(field, free, field.initial, healthy)
+    seeds = [*([] if healthy is None else [healthy]), *_read_guesses(field, guesses), field.initial]
     roots = find_roots(balance, np.array(seeds)[:, free], _must_be_nonnegative(balance))
     if len(roots) > MOST_ROOTS:
         warn(f"There are more than {MOST_ROOTS} equilibria, perhaps infinitely many. These are some near the start.")
     found = []
+    if healthy is not None and not (roots and np.array_equal(roots[0].values, healthy[free])):
+        # It has other totals than the initial values, so it lies on a continuum, and stands for all on it.
+        found.append(Equilibrium(balance, healthy + 0.0, isolated=False))
+        roots = [root for root in roots if balance.whole(root.values[None])[0, list(structure.infected)].any()]
     for values, isolated in roots[:MOST_ROOTS]:
-        point = seeds[0].copy() if np.array_equal(values, seeds[0][free]) else balance.whole(values[None])[0]
+        is_healthy = healthy is not None and np.array_equal(values, healthy[free])
+        point = (
+            healthy if healthy is not None and is_healthy else _with_totals_kept(field, balance.whole(values[None])[0])
+        )
         found.append(Equilibrium(balance, point + 0.0, isolated))
     infected = list(structure.infected)
     # The one that R0 belongs to was found first, and stays first.
@@ -94,6 +98,23 @@ def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equ
         if each.ill_posed:
             warn(f"At an equilibrium of kind {each.kind}, {each.reason}. Raise the order, or lower the rates.")
     return found
+
+
+def _disease_free_point(field: Field, free: Indices) -> Floats | None:
+    """The one that R0 belongs to, if it is an equilibrium."""
+    with suppress(FraccompError):
+        point = disease_free(field).point
+        if Balance(field, free, point).holds(point[None, free])[0]:
+            return point
+    return None
+
+
+def _with_totals_kept(field: Field, point: Floats) -> Floats:
+    """A tally holds what the other states have lost of a conserved total."""
+    if tallies := list(field.structure.tallies):
+        totals = Balance(field, np.arange(len(point)), field.initial).totals
+        point[tallies] += np.linalg.lstsq(totals[:, tallies], totals @ (field.initial - point))[0]
+    return point
 
 
 def _read_guesses(field: Field, guesses: Any) -> list[Floats]:

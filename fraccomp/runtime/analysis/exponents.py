@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _FIRST_STEPS = 20_000
 _FEWEST_STEPS_OF_A_RESTART = 32  # each begins with the t^a of a fresh start
 _MOST_WORK = 2e10  # products, for a step that is chosen
-_MOST_ORDERS = 1_000
+MOST_ORDERS = 1_000
 # The step times the rate of the fastest mode.
 _RESOLVED, _COARSE = 0.03, 0.5
 
@@ -86,8 +86,8 @@ def exponents(field: Field, t_end: float, method: Any, h_norm: Any, steps: Any, 
 
 def by_order(field: Field, orders: Any, exponents_at: Callable[[dict[str, Any]], Exponents]) -> ExponentsByOrder:
     values = arguments.vector(orders, "orders")
-    if len(values) > _MOST_ORDERS:
-        raise FraccompError(f"That is {len(values):,} orders; the limit is {_MOST_ORDERS:,}. Take fewer.")
+    if len(values) > MOST_ORDERS:
+        raise FraccompError(f"That is {len(values):,} orders; the limit is {MOST_ORDERS:,}. Take fewer.")
     if not field.order_names:
         raise FraccompError("No parameter of the model is an order. Write the operator with one, as in Caputo(alpha).")
     if not 0 < values.min() <= values.max() <= 1:

@@ -70,6 +70,16 @@ class Field:
     def is_smooth_at(self, point: Floats) -> bool:
         return bool(np.isfinite(self.call(self._jacobian, point[None], point.shape * 2)).all())
 
+    def jumps_at(self, point: Floats) -> bool:
+        """Whether some rate changes by far more than its slopes allow, over a very short way."""
+        if not self.structure.switches:
+            return False
+        way = 1e-12 * np.where(point == 0, np.abs(point).max() or 1, point)
+        below = np.where((point == 0) & bool(self.structure.infected), 0, point - way)
+        points = np.array([point, point + way, below])
+        rates, allowed = self.rates(points), np.abs(np.nan_to_num(self.slopes(points))).max(axis=0) @ np.abs(way)
+        return bool((np.abs(rates[1:] - rates[0]) > 1e3 * allowed).any())
+
     def limits(
         self, function: Kernel, points: Floats, shape: tuple, times: Floats | None = None, *, at_once: bool = True
     ) -> Floats:

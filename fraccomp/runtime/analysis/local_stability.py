@@ -1,6 +1,7 @@
 """The stability of one equilibrium, and the order at which it changes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +41,8 @@ class Linearisation:
     def verdict(self) -> Verdict:
         if not self._is_infection_free(self._point) and not self._field.is_smooth_at(self._point):
             return Verdict(None, "the Jacobian is not defined there")
+        if self._field.jumps_at(self._point):
+            return Verdict(None, "a rate jumps there")
         verdict = sector.judge(self.reduced, self._forms)
         for sign in (1, -1) if verdict.stable is not None else ():
             moved = self._point.copy()
@@ -64,29 +67,14 @@ class Linearisation:
             return sector.critical_caputo_order(self.reduced)
         highest = min(limit for _, label, limit in operators if label == name)
         paths = (np.append(np.arange(now, highest, _ORDER_STEP), highest), np.arange(now, 1e-3, -_ORDER_STEP))
-        changes = [change for path in paths if (change := _first_change(self._follower(name), path)) is not None]
+        changes = [
+            change for path in paths if (change := _first_change(_Branch(self, name).stable_at, path)) is not None
+        ]
         return min(changes, key=lambda order: abs(order - now), default=None)
 
     def _moves_with(self, name: str) -> bool:
         moved, nearby = self._field.with_value(name, 0.9 * self._field.values[name]), 1.1 * self._point[None] + 0.1
         return not np.array_equal(moved.rates(nearby), self._field.rates(nearby))
-
-    def _follower(self, name: str) -> Callable[[float], bool | None]:
-        point, free = self._point, self._balance.free
-
-        def stable_at(order: float) -> bool | None:
-            nonlocal point
-            try:
-                balance = Balance(self._field.with_value(name, order), free, point)
-            except FraccompError:
-                return None
-            if not len(roots := nearest_roots(balance, point[None, free])):
-                return None
-            point = balance.whole(roots)[0]
-            there = Linearisation(balance, point)
-            return sector.judge(there.reduced, there._forms).stable
-
-        return stable_at
 
     def _is_infection_free(self, point: Floats) -> bool:
         structure = self._field.structure
@@ -100,7 +88,7 @@ class Linearisation:
         jacobian = field.slopes_from_above(point)
         if self._is_infection_free(point):
             new, transitions = infection_matrices(field, point)
-            jacobian[infected] = 0
+            jacobian[infected] = np.nan_to_num(field.slopes(point[None])[0, infected])
             jacobian[np.ix_(infected, infected)] = new - transitions
         return jacobian
 
@@ -111,16 +99,54 @@ class Linearisation:
             return rows[:, rest] - rows[:, self._pivots] @ self._totals[:, rest]
 
 
+class _Branch:
+    """An equilibrium as it moves with an order. Where it meets another, Newton's method must not change over."""
+
+    def __init__(self, start: Linearisation, name: str) -> None:
+        self._field, self._free, self._name = start._field, start._balance.free, name
+        self._known = {self._field.values[name]: start._point}
+
+    def stable_at(self, order: float, halvings: int = 8) -> bool | None:
+        """Raises _Lost where the branch ends."""
+        (near, point), *others = sorted(self._known.items(), key=lambda pair: abs(pair[0] - order))
+        # The secant needs a base that is long compared with rounding.
+        other = next((pair for pair in others if abs(pair[0] - near) > 1e-6), None)
+        guess = point if other is None else point + (other[1] - point) * (order - near) / (other[0] - near)
+        try:
+            balance = Balance(self._field.with_value(self._name, order), self._free, guess)
+        except FraccompError:
+            raise _Lost from None
+        roots = nearest_roots(balance, guess[None, self._free])
+        expected = np.abs(guess - point)[self._free] + 1e-2 * np.abs(point[self._free]) + 1e-7 * balance.typical
+        if len(roots := roots[(np.abs(roots - guess[self._free]) <= expected / 2).all(axis=1)]):
+            self._known[order] = balance.whole(roots)[0]
+            there = Linearisation(balance, self._known[order])
+            return sector.judge(there.reduced, there._forms).stable
+        if not halvings:
+            raise _Lost
+        self.stable_at((near + order) / 2, halvings - 1)
+        return self.stable_at(order, halvings - 1)
+
+
+class _Lost(Exception):
+    pass
+
+
 def _first_change(stable_at: Callable[[float], bool | None], path: Floats) -> float | None:
     last: tuple[float, bool] | None = None
-    for order in path.tolist():
-        if (stable := stable_at(order)) is None:
-            continue
-        if last is not None and stable != last[1]:
-            inside, outside = last[0], order
-            for _ in range(36):
-                middle = (inside + outside) / 2
-                inside, outside = (middle, outside) if stable_at(middle) == last[1] else (inside, middle)
-            return (inside + outside) / 2
-        last = order, stable
+    with suppress(_Lost):
+        for order in path.tolist():
+            if (stable := stable_at(order)) is None:
+                continue
+            if last is not None and stable != last[1]:
+                return _bisected(stable_at, *last, order)
+            last = order, stable
     return None
+
+
+def _bisected(stable_at: Callable[[float], bool | None], inside: float, verdict: bool, outside: float) -> float:
+    with suppress(_Lost):  # where two branches cross, it can only be followed to the root of the rounding error
+        for _ in range(36):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if stable_at(middle) == verdict else (inside, middle)
+    return (inside + outside) / 2

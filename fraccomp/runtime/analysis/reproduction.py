@@ -61,21 +61,24 @@ def unchecked_invasion(field: Field, nearby: DiseaseFree | None = None) -> Invas
     return Invasion(found, *infection_matrices(field, found.point))
 
 
-def invasion(field: Field, *, quiet: bool = False) -> Invasion:
-    """Raises unless R0 = 1 is the threshold for the infected states, and warns if the point is in doubt."""
-    found = unchecked_invasion(field)
-    infected = list(field.structure.infected)
+def invasion(field: Field, nearby: DiseaseFree | None = None) -> Invasion:
+    """Raises unless R0 = 1 is the threshold for the infected states. Without `nearby`, it also warns of doubts."""
+    found = unchecked_invasion(field, nearby)
+    infected, point = list(field.structure.infected), found.disease_free.point
     names = [field.model.states[state] for state in infected]
-    inflow = field.rates(found.disease_free.point[None])[0, infected]
-    if inflow.any():
-        at = int(np.flatnonzero(inflow)[0])
-        raise FraccompError(
-            f"There is no disease-free equilibrium: with nobody infected, '{names[at]}' still changes at the rate "
-            f"{inflow[at]:.6g}. If that brings in the uninfected, take '{names[at]}' out of infected; if it imports "
-            "cases, set its rate to 0."
+    inflow, slopes = field.rates(point[None])[0, infected], np.nan_to_num(field.slopes(point[None])[0, infected])
+    slopes[:, infected] = 0
+    if inflow.any() or slopes.any():
+        at = int(np.flatnonzero((inflow != 0) | slopes.any(axis=1))[0])
+        sources = ", ".join(f"'{field.model.states[state]}'" for state in np.flatnonzero(slopes[at]))
+        remedy = (
+            f"with {sources}. If that carries the infection, add it to infected; if not, take '{names[at]}' out of it"
+            if sources
+            else f"at the rate {inflow[at]:.6g}. If that imports cases, set its rate to 0"
         )
+        raise FraccompError(f"R0 is not defined: with nobody infected, '{names[at]}' still changes {remedy}.")
     _check_matrices(found, names)
-    if not quiet:
+    if nearby is None:
         _warn_of_point(field, found.disease_free)
     return found
 
@@ -107,6 +110,8 @@ def _check_matrices(found: Invasion, names: list[str]) -> None:
 
 
 def _warn_of_point(field: Field, found: DiseaseFree) -> None:
+    if field.jumps_at(found.point):
+        warn("A rate jumps as infection appears, so R0 = 1 is no threshold.")
     if not found.found:
         warn(
             "At these values the model has no disease-free equilibrium with anyone susceptible, so R0 is taken at the "

@@ -129,7 +129,7 @@ def _collect(roots: list[Root], balance: Balance, points: Floats, nonnegative: F
 def _others(balance: Balance, points: Floats, root: Root) -> Floats:
     """The points that are neither this root, to the accuracy that it has, nor on its continuum."""
     gaps, sizes = np.abs(points - root.values), np.maximum(np.abs(points), np.abs(root.values))
-    same = np.all(gaps <= 1e-8 * sizes + 1e-20 * balance.typical, axis=1)
+    same = np.all(gaps <= 1e-8 * sizes + 1e-13 * balance.typical, axis=1)
     # A multiple root is only located to the square or cube root of the rounding error.
     blurred = ~same & (gaps <= 1e-3 * sizes + 1e-7 * balance.size).all(axis=1)
     same[blurred] = balance.holds((points[blurred] + root.values) / 2)

@@ -59,7 +59,7 @@ def threshold(field: Field, name: Any) -> float:
 
     def excess(value: float) -> float:
         try:
-            moved = invasion(field.with_value(name, value), quiet=True)
+            moved = invasion(field.with_value(name, value), base.disease_free)
         except FraccompError:
             return math.nan
         return moved.r0() - 1 if moved.disease_free.found == base.disease_free.found else math.nan

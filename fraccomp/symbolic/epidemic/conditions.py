@@ -23,10 +23,12 @@ def conditions(reproduction: Reproduction, scenario: Scenario, invariance: Invar
     def nonnegative(claim: str, expression: sp.Expr) -> Statement:
         return decide(claim, scenario.at(expression), invariance.region, invariance.start)
 
-    healthy = LimitAtZero(infected)
+    healthy = LimitAtZero(infected).at_zero
     a1 = [nonnegative(f"the inflow of new infections to {x} is not negative", new) for x, new in infections.new.items()]
     a2 = [
-        nonnegative(f"the net transition into an empty {state} is not negative", -LimitAtZero([state])(transition))
+        nonnegative(
+            f"the net transition into an empty {state} is not negative", -LimitAtZero([state]).at_zero(transition)
+        )
         for state, transition in infections.transitions.items()
     ]
     a4 = [

@@ -37,7 +37,7 @@ class DiseaseFree:
 
         fixed = dict.fromkeys(system.infected, sp.S.Zero) | dict(system.disease_free)
         fixed = {state: self._shares[state] for state in scenario.tallies} | fixed
-        without_infection, with_fixed = LimitAtZero(system.infected), substitution(fixed)
+        without_infection, with_fixed = LimitAtZero(system.infected).at_zero, substitution(fixed)
         uninfected = (state for state in system.states if state not in (*system.infected, *scenario.tallies))
         self.rates = {state: without_infection(scenario.rates[state]) for state in uninfected}
         rates = {state: with_fixed(rate) for state, rate in self.rates.items() if state not in fixed}

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import sympy as sp
 
-from fraccomp.symbolic.flows import Flows, Term, descendants, shares_a_rate
+from fraccomp.symbolic.flows import Flows, Term, descendants
 from fraccomp.symbolic.outcomes import NotDefined
 from fraccomp.symbolic.scenario import Scenario
 
@@ -59,7 +59,7 @@ class Infections:
         shape = gain.shape
         if isinstance(shape, sp.Piecewise):
             shape = sp.Add(*(value for value, _ in shape.args))
-        above = [factor for factor in sp.Mul.make_args(shape) if not (factor.is_Pow and factor.exp.is_negative)]
+        above = _factors_above(shape)
         met = self._uninfected & set().union(*(factor.free_symbols for factor in above if not factor.is_Add))
         if losing := met & self._flows.losses[gain.shape].keys():
             return frozenset(losing)
@@ -70,18 +70,23 @@ class Infections:
     def _inferred(self, gains: list[Term]) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         entries = {term.state for term in self._contacts}
         chosen = set(self._contacts)
-        for gain in gains:
-            if gain in chosen:
-                continue
+        onward: dict[sp.Symbol, set[sp.Symbol]] = defaultdict(set)
+        others = [gain for gain in gains if gain not in chosen]
+        for gain in others:
+            for source in gain.shape.free_symbols & self._infected:
+                onward[source].add(gain.state)
+        for gain in others:
             donor = self._flows.donors.get(gain)
             if donor in self.susceptible:  # infected births, taken out of the susceptible ones
                 chosen.add(gain)
             elif donor is None and len(self._infected.intersection(sp.Mul.make_args(gain.shape))) < 2:
                 own_losses = self._flows.losses[gain.shape].get(gain.state, [])
-                lessens_a_loss = any(loss.rate.free_symbols and shares_a_rate(gain, loss) for loss in own_losses)
-                multiplies = gain.state in entries or gain.shape.has(gain.state) or not entries
-                self.doubtful.append((gain, multiplies and not lessens_a_loss))
+                lessens = any(each.rate.free_symbols and self._flows.shares_a_rate(gain, each) for each in own_losses)
+                comes_back = gain.state in entries and gain.shape.has(*descendants([gain.state], onward))
+                multiplies = comes_back or gain.shape.has(gain.state) or not entries
+                self.doubtful.append((gain, multiplies and not lessens))
         chosen.update(gain for gain, is_new in self.doubtful if is_new)
+        chosen.update(self._reductions(chosen))
         if not chosen:
             raise NotDefined(
                 "No term in the equations of the infected states looks like a new infection. Check that infected "
@@ -102,6 +107,26 @@ class Infections:
             {state: -sp.Add(*sides[False][state]) for state in infected},
         )
 
+    def _reductions(self, new: set[Term]) -> list[Term]:
+        """Losses that only lessen a new infection, as the second term of beta S I - u beta S I does."""
+        by_state = defaultdict(list)
+        for gain in new:
+            by_state[gain.state].append(gain)
+        found = []
+        for loss in self._flows.terms:
+            if loss.size > 0 or loss.state not in self._infected:
+                continue
+            factors = _factors_above(loss.shape)
+            gains = (gain for gain in by_state[loss.state] if _factors_above(gain.shape) <= factors)
+            if any(gain in self._contacts or self._is_same_rate(gain, loss) for gain in gains):
+                found.append(loss)
+            elif factors.intersection(self.susceptible):
+                self.doubtful.append((loss, False))
+        return found
+
+    def _is_same_rate(self, gain: Term, loss: Term) -> bool:
+        return loss.rate == -gain.rate or bool(gain.rate.free_symbols and self._flows.shares_a_rate(loss, gain))
+
     def _as_given(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         system = self._scenario.system
         for state, given in system.new_infections.items():
@@ -109,3 +134,9 @@ class Infections:
                 raise NotDefined(f"new_infections names '{state}', which is not in infected. Add it, or remove it.")
         new = {state: system.new_infections.get(state, sp.S.Zero) for state in system.infected}
         return new, {state: new[state] - self._scenario.rates[state] for state in system.infected}
+
+
+def _factors_above(shape: sp.Expr) -> set[sp.Expr]:
+    """Those of its numerator, with I for I**2."""
+    factors = (each for each in sp.Mul.make_args(shape) if not (each.is_Pow and each.exp.is_negative))
+    return {each.base if each.is_Pow and each.exp.is_Integer else each for each in factors}

@@ -2,11 +2,13 @@
 
 from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from fraccomp.spec.system import TIME
+from fraccomp.symbolic.contraction import switches_on_states
 from fraccomp.symbolic.epidemic import next_generation, radius
-from fraccomp.symbolic.epidemic.disease_free import DiseaseFree, Point
+from fraccomp.symbolic.epidemic.disease_free import DiseaseFree, Point, numeric
 from fraccomp.symbolic.epidemic.infections import Infections
 from fraccomp.symbolic.flows import Flows
 from fraccomp.symbolic.matrices import Entries
@@ -32,17 +34,16 @@ class Reproduction:
 
     @cached_property
     def point(self) -> Point:
-        formulas, scenario = self.disease_free.formulas(), self._scenario
-        limit = LimitAtZero(self.infected)
+        scenario, limit = self._scenario, LimitAtZero(self.infected)
         for state in self.infected:
-            inflow = limit(scenario.rates[state])
-            if scenario.at(tidy(inflow.xreplace(formulas), scenario)) != 0:
+            inflow = limit.at_zero(scenario.rates[state])
+            if tidy(scenario.at(inflow), scenario) != 0:
                 raise NotDefined(
-                    f"There is no disease-free equilibrium: with nobody infected, '{state}' still changes at the rate "
-                    f"{inflow}. If that brings in the uninfected, take '{state}' out of infected; if it imports "
-                    "cases, set its rate to 0."
+                    f"R0 is not defined: with nobody infected, '{state}' still changes at the rate {inflow}. If that "
+                    f"comes from a state that carries the infection, add it to infected; if it brings in the "
+                    f"uninfected, take '{state}' out of infected; if it imports cases, set its rate to 0."
                 )
-        return formulas
+        return self.disease_free.formulas()
 
     @cached_property
     def new(self) -> Entries:
@@ -66,6 +67,29 @@ class Reproduction:
 
     def doubts(self) -> list[str]:
         """Why the formulas may not be what the modeller takes them for."""
+        limit, doubts = LimitAtZero(self.infected), self._doubts_of_the_point()
+        for state in self.infected if switches_on_states(self._scenario) else ():
+            if self._scenario.at(limit(rate := self._scenario.rates[state]) - limit.at_zero(rate)) != 0:
+                doubts.append(f"The rate of '{state}' jumps as infection appears, so R0 = 1 is no threshold.")
+        if not self._has_the_signs_of_a_split():
+            doubts.append(
+                "At the model's values F has a negative entry, or V has no non-negative inverse, so the formula for R0 "
+                "is no threshold. Check the signs of the parameters, or give new_infections."
+            )
+        return doubts
+
+    def _has_the_signs_of_a_split(self) -> bool:
+        """True also where the entries have no numeric value."""
+        size, values = len(self.infected), {x: self._scenario.number(value) for x, value in self.point.items()}
+        new, transitions = (
+            numeric(sp.SparseMatrix(size, size, entries), self._scenario, values)
+            for entries in (self.general_new, self.general_transitions)
+        )
+        if not (np.isfinite(new).all() and np.isfinite(transitions).all()) or np.linalg.slogdet(transitions)[0] == 0:
+            return True
+        return all(each.min() >= -1e-10 * np.abs(each).max() for each in (new, np.linalg.inv(transitions)))
+
+    def _doubts_of_the_point(self) -> list[str]:
         disease_free = self.disease_free
         if not disease_free.found:
             return [
@@ -90,10 +114,15 @@ class Reproduction:
                 "choose another point."
             )
         for term, is_new in self.infections.doubtful[:_MOST_NAMED]:
+            written = term.rate * term.shape
+            doubt = (
+                f"No other state is seen to lose the term {written} that {term.state} gains"
+                if term.size > 0
+                else f"The term {written} of {term.state} is a loss by contact with the susceptible"
+            )
             notes.append(
-                f"No other state loses the term {term.rate * term.shape} that {term.state} gains. It is taken as a "
-                f"{'new infection' if is_new else 'transition'}. The other choice changes R0 but not its threshold "
-                "at 1; give new_infections to make it."
+                f"{doubt}. It is taken as a {'new infection' if is_new else 'transition'}. The other choice changes "
+                "R0 but not its threshold at 1; give new_infections to make it."
             )
         formulas = (*self.general_new.values(), *self.general_transitions.values(), *self.point.values())
         if any(formula.has(TIME) for formula in formulas):

@@ -21,7 +21,7 @@ Centre = Mapping[sp.Symbol, sp.Rational]
 
 def certificate(expression: sp.Expr, region: Region, centre: Centre) -> str | None:
     """How it was shown to be at least 0 wherever it is defined, or None. `centre` is where it may touch 0."""
-    if expression != 0 and _is_plainly_nonnegative(expression, region):
+    if expression != 0 and is_plainly_nonnegative(expression, region):
         return "by the signs of its terms"
     try:
         rational_form, wider = without_calls(expression, region)
@@ -40,12 +40,12 @@ def certificate(expression: sp.Expr, region: Region, centre: Centre) -> str | No
     return "for each branch in turn" if all(cases) else None
 
 
-def _is_plainly_nonnegative(node: sp.Expr, region: Region) -> bool:
+def is_plainly_nonnegative(node: sp.Expr, region: Region) -> bool:
     """With nothing multiplied out, so that it serves at any size."""
     if node.is_Add or node.is_Mul:
-        return all(_is_plainly_nonnegative(argument, region) for argument in node.args)
+        return all(is_plainly_nonnegative(argument, region) for argument in node.args)
     if node.is_Pow:
-        return _is_plainly_nonnegative(node.base, region)
+        return is_plainly_nonnegative(node.base, region)
     return node in region.nonnegative or (node.is_Rational and node.p >= 0)
 
 

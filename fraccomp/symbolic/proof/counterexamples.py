@@ -25,7 +25,9 @@ def counterexample(expression: sp.Expr, region: Region, centre: Mapping[sp.Symbo
     for points in draws:
         with np.errstate(all="ignore"):
             value, scale = function(*points.T)
-            shares = np.nan_to_num(np.broadcast_to(np.real(value / scale), len(points)), nan=1, posinf=1, neginf=1)
+            shares = np.nan_to_num(
+                np.broadcast_to(np.real(np.divide(value, scale)), len(points)), nan=1, posinf=1, neginf=1
+            )
         order = np.argsort(shares, kind="stable")
         draws.best = points[order[:20]]
         for row in order[:5] if shares.min() < -_CLEAR else ():

@@ -14,6 +14,8 @@ from fraccomp.symbolic.proof.region import Cap, Region
 
 Range = tuple[sp.Expr, sp.Expr]
 
+_MOST_WORK = 20_000  # small, since each entry of a matrix gets as much
+_MOST_PAIRS = 1_000  # of a term above and one below
 _ANY = iv.mpf(["-inf", "inf"])
 _FUNCTIONS = {sp.exp: iv.exp, sp.log: iv.log, sp.sin: iv.sin, sp.cos: iv.cos, sp.Abs: abs}
 _MAGNITUDES = {sp.tanh: 1, sp.erf: 1, sp.sign: 1, sp.atan: 1.6}  # odd functions with the sign of their argument
@@ -21,18 +23,25 @@ _MAGNITUDES = {sp.tanh: 1, sp.erf: 1, sp.sign: 1, sp.atan: 1.6}  # odd functions
 
 def value_range(expression: sp.Expr, region: Region) -> Range:
     """Interval arithmetic cannot see that S/(S + I) is at most 1, so a ratio is also bounded term by term."""
-    low, high = _interval_range(expression, region)
+    ranges = [_interval_range(expression, region), _ratio_range(expression, region)]
+    if expression.is_Add and any(each.exp.is_negative for each in expression.atoms(sp.Pow)):
+        lows, highs = zip(*(value_range(term, region) for term in expression.args), strict=True)
+        ranges.append((sp.Add(*lows), sp.Add(*highs)))
+    return max(low for low, _ in ranges), min(high for _, high in ranges)
+
+
+def _ratio_range(expression: sp.Expr, region: Region) -> Range:
     try:
         rational_form, wider = without_calls(expression, region)
-        ring = Ring([rational_form])
+        ring = Ring([rational_form], most_work=_MOST_WORK)
         top, bottom = ring.ratio(rational_form)
     except NoClosedForm:
-        return low, high
+        return -sp.oo, sp.oo
     ranges = [wider.range_of(atom) for atom in ring.atoms]
-    if any(least < 0 for least, _ in ranges) or min(bottom.coeffs()) < 0:
-        return low, high
+    if len(top) * len(bottom) > _MOST_PAIRS or any(low < 0 for low, _ in ranges) or min(bottom.coeffs()) < 0:
+        return -sp.oo, sp.oo
     limits = [limit for _, limit in ranges]
-    return max(low, -_ratio_bound(-top, bottom, limits)), min(high, _ratio_bound(top, bottom, limits))
+    return -_ratio_bound(-top, bottom, limits), _ratio_bound(top, bottom, limits)
 
 
 def without_calls(expression: sp.Expr, region: Region) -> tuple[sp.Expr, Region]:
