@@ -24,7 +24,7 @@ PARAMETERS = (
 CONTROLS = ("mm", "sd", "ch", "sc")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="08d6ed29bb1cead6")
+_kernel = _kernel_compiler(FORMAT, fingerprint="f06df6cc32e917a1")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -705,7 +705,7 @@ def _tabulate_origin(rules, out):
 
 
 @_kernel()
-def _step_back(times, tracks, rules, origin, p, controls, states, guesses, final, costates, gradient):
+def _step_back(times, tracks, rules, origin, parameters, controls, states, guesses, final, costates, gradient):
     """Row 0 of the tracks and rules is for the explicit rule, and row 1 for the corrector if there is one.
 
     Each _bar is the derivative of the cost by the quantity that it is named after.
@@ -714,6 +714,8 @@ def _step_back(times, tracks, rules, origin, p, controls, states, guesses, final
     y, y_bar, rate_bar = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
     sum_bar, first_rate_bar, total = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
     pulled, own = _simd.scratch(_VARIABLES), _simd.scratch(_VARIABLES)
+    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
+    _copy(parameters, p, _PARAMETERS)
     explicit, last_row = tracks[0], tracks[-1]
     for i in range(_STATES):
         first_rate_bar[i] = 0.0
@@ -752,7 +754,7 @@ def _step_back(times, tracks, rules, origin, p, controls, states, guesses, final
 
             _copy(own[_STATES:], gradient[n], _CONTROLS)
             for i in range(_STATES):
-                costates[n, i] = total[i] / weight
+                costates[n, i] = total[i] * (1 / weight)
                 explicit[i].rates[_RECENT + lane] = y_bar[i]
                 last_row[i].rates[_RECENT + lane] = last_bar = sum_bar[i] if passes else y_bar[i]
                 first_rate_bar[i] += origin[explicit[i].rule, n - 1] * last_bar

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from functools import cache
 from typing import Annotated, NoReturn
 
 import typer
@@ -46,7 +47,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", FraccompWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: _show_warning(str(message))
         try:
             try:
                 _app(prog_name="fraccomp")
@@ -61,6 +62,11 @@ def main() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             if not isinstance(error, BrokenPipeError):  # a reader that has all it wants is no fault
                 _fail(f"Cannot read or write {error.filename or 'standard output'}: {error.strerror}.", status=2)
+
+
+@cache  # several parts of an analysis may raise the same doubt
+def _show_warning(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> NoReturn:

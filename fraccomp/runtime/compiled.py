@@ -141,8 +141,10 @@ def _end_time(model: Definition, parameters: Floats, t_end: Any, times: Floats |
 
 def solution_of(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
     model, grid, states = problem.model, trajectory.grid, trajectory.values
-    times = grid.times(0, grid.steps) if times is None else times
-    controls = problem.controls.at_times(grid.t_end, times)
+    if times is None:
+        times, controls = grid.times(0, grid.steps), problem.controls.on_steps(grid, 0, grid.steps)
+    else:
+        controls = problem.controls.at_times(grid.t_end, times)
     series = dict(zip(model.states, states, strict=True))
     declared = (name for name in model.nonnegative if name in series)
     warn_of_negatives(model, [name for name in declared if series[name].min() < -_OVERSHOOT * abs(series[name].max())])
