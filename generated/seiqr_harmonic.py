@@ -24,7 +24,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4", "u5")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="02c78b70da165ec2")
+_kernel = _kernel_compiler(FORMAT, fingerprint="e6ed1dcdebde7047")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -929,6 +929,7 @@ _analyzer = _Analyzer(
 )
 _controller = _Controller(
     _model,
+    switches=False,
     terminal_cost=_terminal_cost,
     tabulate_cost=_tabulate_cost,
     tabulate_hamiltonian=_tabulate_hamiltonian,

@@ -24,7 +24,7 @@ PARAMETERS = (
 CONTROLS = ("mm", "sd", "ch", "sc")
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="f06df6cc32e917a1")
+_kernel = _kernel_compiler(FORMAT, fingerprint="238d1778854549f5")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -957,6 +957,7 @@ _analyzer = _Analyzer(
 )
 _controller = _Controller(
     _model,
+    switches=False,
     terminal_cost=_terminal_cost,
     tabulate_cost=_tabulate_cost,
     tabulate_hamiltonian=_tabulate_hamiltonian,

@@ -25,7 +25,7 @@ PARAMETERS = (
 CONTROLS = ("u1", "u2", "u3", "u4")
 OUTPUTS = ("total_infected",)
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="a362375ff6debf16")
+_kernel = _kernel_compiler(FORMAT, fingerprint="1240fec8c21f8ff3")
 
 
 # ---- The equations: _y holds the states, _p the parameters and _u the controls ----
@@ -967,6 +967,7 @@ _analyzer = _Analyzer(
 )
 _controller = _Controller(
     _model,
+    switches=False,
     terminal_cost=_terminal_cost,
     tabulate_cost=_tabulate_cost,
     tabulate_hamiltonian=_tabulate_hamiltonian,

@@ -48,6 +48,7 @@ def test_the_adjoint_is_sympys_derivative_of_the_hamiltonian(name):
         (-(u**2) * x, {u: (-1, 2)}, u**2 / 10 + u),
         (u, {u: (0, 2)}, u**3),
         (u, {u: (None, None)}, u**4),
+        (u, {u: (0, 1)}, u**2 + abs(u)),
         (u, {u: (0, None)}, u**1.5),
         (u, {u: (-1, 1)}, sp.exp(2 * u)),
         (u + 2 * v, {u: (0, 1), v: (-1, 0.5)}, u**2 + v**2 + 1.5 * u * v),
@@ -76,7 +77,9 @@ def test_a_linear_control_has_a_switching_function():
     assert derivation.switching_functions == {u: b - COSTATE * x}
 
 
-@pytest.mark.parametrize("running", [u**2 + sp.cos(3 * u), abs(u), u**2 + u**4])
+@pytest.mark.parametrize(
+    "running", [u**2 + sp.cos(3 * u), abs(u), u**2 + u**4, sp.Piecewise((u**2, t > 0.5), (u, True))]
+)
 def test_where_there_is_no_closed_form_it_says_so(running):
     with pytest.warns(FraccompWarning, match="No closed form.* u"):
         assert derive(problem(u, {u: (-1, 1)}, running)).control_laws == {u: None}

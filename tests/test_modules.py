@@ -112,3 +112,16 @@ def test_a_stored_module_of_format_1_still_solves(tmp_path, monkeypatch, method,
     assert solution["sum"][0] == 2
     assert format_1.jacobian(0, np.ones(5)).diagonal().tolist() == [-1, -1, -1, -1, 0]
     assert sys.modules["format_1"].FORMAT == 1
+
+
+def test_a_stored_module_of_format_2_still_analyses_and_optimises(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "tests/formats/format_2.py", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    import format_2
+
+    assert format_2.FORMAT == 2 and format_2.solve(steps=5_000)["x"][-1] == pytest.approx(relaxation(0.9, 1.0))
+    assert (format_2.r0(), format_2.r0_threshold("beta")) == pytest.approx((3, 0.1))
+    assert format_2.equilibria()[1].y == pytest.approx([1 / 3, 2 / 3, 0])
+    assert format_2.lyapunov_exponents().exponents[-1] == pytest.approx(np.log(relaxation(0.9, 1.0)))
+    for solver in ("quasi-newton", "sweep"):
+        assert format_2.optimal_control(solver=solver).cost == pytest.approx(0.1795285, abs=1e-7)

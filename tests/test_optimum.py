@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from models import ROOT, a, k, u, w, x
+from models import ROOT, a, k, t, u, w, x
 from reference import relaxation
 
 from fraccomp import (
@@ -126,6 +126,50 @@ def test_a_law_with_no_closed_form_and_a_model_that_blows_up_without_control():
 def test_a_start_at_which_the_slope_is_zero_is_not_taken_for_the_optimum():
     module = problem(-(u**2) * x, (-1, 2), x**2 + u**2 / 100)
     assert module.optimal_control(steps=100).cost < module.cost(steps=100) / 5
+
+
+def test_controls_that_only_work_together():
+    v = sp.Symbol("v")
+    control = OptimalControl({u: (0, 1), v: (0, w)}, x + (u**2 + v**2) / 10)
+    module = build(Model({x: -x * u * v}, Caputo(0.9), {w: 1}, {x: 1}, 5, control=control))
+    for guess in (None, {"u": 0, "v": 0}):
+        assert module.optimal_control(steps=100, guess=guess).cost < module.cost(steps=100) / 2
+    pinned = module.optimal_control(steps=100, params={"w": 0})
+    assert pinned.converged and pinned.cost == pytest.approx(5)
+
+
+def test_no_constant_control_beats_the_optimum_of_an_epidemic_with_two_minima():
+    S, I = sp.symbols("S I")
+    equations = {S: -(1 - u) * S * I / 2, I: (1 - u) * S * I / 2 - I / 10}
+    control = OptimalControl({u: (0, 0.9)}, I + k * u**2 + w * abs(u) + a * sp.Heaviside(I - 0.02))
+    module = build(Model(equations, Caputo(0.9), {k: 0.3, w: 0, a: 0}, {S: 0.99, I: 0.01}, 60, control=control))
+    for params in ({}, {"k": 0, "w": 0.1}, {"w": 1}):
+        found = module.optimal_control(params=params)
+        constants = [module.cost(steps=found.steps, params=params | {"u": each}) for each in np.linspace(0, 0.9, 10)]
+        assert found.converged and found.cost <= min(constants)
+    with pytest.warns(FraccompWarning, match="cross a jump"):
+        module.cost_gradient(steps=500, params={"a": 1})
+    with pytest.warns(FraccompWarning, match="not an optimum.*cross a jump"):
+        assert not module.optimal_control(steps=500, params={"a": 0.01}, max_iterations=50).converged
+
+
+@pytest.mark.parametrize(("params", "expected"), [({"k": 1, "w": 0}, 0.732), ({"k": 0, "w": 0.1}, 2)], ids=str)
+def test_discounting_does_not_blur_the_late_controls(params, expected):
+    """At t = 150 the weight is 1e-13, and the control is still that of the steady state."""
+    found = problem(1 - x * u, (0, 2), sp.exp(-t / 5) * (x + k * u**2 + w * u)).optimal_control(
+        200, steps=4_000, params=params
+    )
+    assert found.converged and found.controls["u"][3_000] == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_finer_grid_is_tried_where_a_coarse_one_stalls_the_search():
+    module = problem(0.3 * x * sp.log(1 / x) - 0.45 * u * x, (0, None), 3 * x**2 + u**2 / 1_000)
+    assert module.optimal_control(20, initial={"x": 0.975}).converged
+
+
+def test_a_cost_with_no_controls():
+    found = build(Model({x: -x}, initial={x: 1}, t_end=1, control=OptimalControl({}, x, x))).optimal_control()
+    assert found.converged and found.cost == pytest.approx(1, rel=1e-6) and not found.controls
 
 
 def test_a_cost_with_no_lower_bound_does_not_converge():

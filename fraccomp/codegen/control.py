@@ -8,6 +8,7 @@ from fraccomp.codegen.bodies import Bodies, Store
 from fraccomp.codegen.text import literal, tuple_of
 from fraccomp.errors import FraccompError
 from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.contraction import switches_on_states
 
 
 def control_context(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
@@ -32,6 +33,7 @@ def _control(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
     terminal = [Store("_out[0]", system.terminal_cost, ""), *slopes(optimality.terminal_slopes, system.states, first=1)]
     laws = {at: (u, law.value) for at, (u, law) in enumerate(optimality.laws.items()) if law.value is not None}
     return {
+        "switches": switches_on_states(analysis.scenario, system.running_cost),
         "count": len(system.controls),
         "running_cost": bodies.kernel([Store("_out[0]", system.running_cost, "")]),
         "running_slopes": bodies.kernel(slopes(optimality.running_slopes, optimality.variables)),

@@ -21,9 +21,9 @@ class OptimalitySystem:
         self._scenario, self._optimality = analysis.scenario, analysis.optimality
         self._system = system = analysis.scenario.system
         self._taken = taken = {symbol.name for symbol in (*system.states, *system.parameters, *system.controls)}
-        prefixes = ("lambda", "psi", "p", "costate")
-        prefix = next((x for x in prefixes if not any(f"{x}_{state}" in taken for state in system.states)), "lambda")
-        self._costates = {state: label(f"{prefix}_{state}") for state in system.states}
+        self._costates = {
+            state: label(_unused(each.name, taken)) for state, each in analysis.optimality.costates.items()
+        }
         self._renaming = {self._optimality.costates[state]: name for state, name in self._costates.items()}
         self._is_small = node_count(self._optimality.hamiltonian) <= _MOST_NODES
 
@@ -113,6 +113,10 @@ class OptimalitySystem:
         """A costate keeps its own name unless the model has taken that."""
         clashes = any(old.name != new.name for old, new in self._renaming.items())
         return substitution(self._renaming)(expression) if clashes else expression
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
 
 
 def _order_text(operator: Operator) -> str:

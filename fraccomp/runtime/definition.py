@@ -61,6 +61,7 @@ class Structure:
 class Costs:
     """What the cost and its minimisation need beyond the Definition."""
 
+    switches: bool  # whether a rate or the running cost may jump as the states change
     terminal_cost: Kernel
     tabulate_cost: Kernel
     tabulate_hamiltonian: Kernel

@@ -24,10 +24,10 @@ class Contraction(NamedTuple):
     statement: Statement
 
 
-def switches_on_states(scenario: Scenario) -> bool:
-    """Whether a rate may jump as the states change. A test for equality only guards a single point."""
+def switches_on_states(scenario: Scenario, *others: sp.Expr) -> bool:
+    """Whether a rate, or another expression, may jump with the states. A test for equality only guards a point."""
     jumps = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, Relational)
-    found = set().union(*(rate.atoms(*jumps) for rate in scenario.rates.values()))
+    found = set().union(*(rate.atoms(*jumps) for rate in (*scenario.rates.values(), *others)))
     return any(not isinstance(jump, sp.Eq | sp.Ne) and jump.has(*scenario.states) for jump in found)
 
 

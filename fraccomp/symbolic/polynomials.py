@@ -40,6 +40,7 @@ class Ring:
         self.context = fmpq_mpoly_ctx.get(("x", max(1, len(self.atoms))), "lex")
         self.one = self.context.constant(1)
         self._known = {atom: Ratio(self.context.gen(index), self.one) for index, atom in enumerate(self.atoms)}
+        self._factored: dict[int, tuple[Polynomial, fmpq, list[tuple[Polynomial, int]]]] = {}
         self._whole, self._work, self._most_work = whole, 0, most_work
 
     def ratio(self, node: sp.Expr) -> Ratio:
@@ -77,9 +78,14 @@ class Ring:
         return Ratio(self.times(one.top, other.top), self.times(one.bottom, other.bottom))
 
     def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
-        self._spend(100 * len(polynomial))
-        constant, factors = polynomial.factor()
-        return constant, sorted(factors, key=lambda pair: (len(pair[0]), pair[0].total_degree(), str(pair[0])))
+        # By identity, since polynomials have no hash. Holding each keeps its identity from being reused.
+        if id(polynomial) not in self._factored:
+            self._spend(100 * len(polynomial))
+            constant, factors = polynomial.factor()
+            factors.sort(key=lambda pair: (len(pair[0]), pair[0].total_degree(), str(pair[0])))
+            self._factored[id(polynomial)] = polynomial, constant, factors
+            self._factored |= {id(factor): (factor, fmpq(1), [(factor, 1)]) for factor, _ in factors}
+        return self._factored[id(polynomial)][1:]
 
     def coefficients(self, polynomial: Polynomial, index: int) -> list[Polynomial]:
         """Of each power of one atom, from the constant up."""
@@ -91,7 +97,9 @@ class Ring:
 
     def substituted(self, polynomial: Polynomial, index: int, value: Ratio) -> Ratio:
         """By Horner's rule, and not reduced."""
-        top, *lower = reversed(self.coefficients(polynomial, index) or [polynomial])
+        if polynomial.degrees()[index] <= 0:
+            return Ratio(polynomial, self.one)
+        top, *lower = reversed(self.coefficients(polynomial, index))
         bottom = self.one
         for coefficient in lower:
             bottom = self.times(bottom, value.bottom)

@@ -127,11 +127,8 @@ def _hurwitz(equilibrium: Equilibrium) -> tuple[list[float], list[float]]:
     if not 0 < len(matrix) <= _HIGHEST_DEGREE or not np.isfinite(matrix).all():
         return [], []
     size = len(matrix)
-    a = (
-        fmpq_mat(size, size, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
-        .charpoly()
-        .coeffs()[::-1]
-    )
+    exact = fmpq_mat(size, size, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
+    a = exact.charpoly().coeffs()[::-1]
     rows = [[a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= size else 0 for j in range(size)] for i in range(size)]
     determinants = [fmpq_mat([row[:k] for row in rows[:k]]).det() for k in range(1, size + 1)]
     return list(map(_clipped, a)), list(map(_clipped, determinants))

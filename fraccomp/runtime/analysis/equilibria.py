@@ -61,9 +61,8 @@ class Equilibrium(Mapping[str, float]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in list(self.items())[:14]) + ", ..." * (
-            len(self) > 14
-        )
+        shown = [f"{name}={value:.6g}" for name, value in list(self.items())[:14]]
+        values = ", ".join(shown + ["..."] * (len(self) > len(shown)))
         stability = {True: "stable", False: "unstable", None: "stability undecided"}[self.stable]
         return f"<Equilibrium, {self.kind}, {stability}: {values}>"
 
@@ -83,10 +82,10 @@ def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equ
         found.append(Equilibrium(balance, healthy + 0.0, isolated=False))
         roots = [root for root in roots if balance.whole(root.values[None])[0, list(structure.infected)].any()]
     for values, isolated in roots[:MOST_ROOTS]:
-        is_healthy = healthy is not None and np.array_equal(values, healthy[free])
-        point = (
-            healthy if healthy is not None and is_healthy else _with_totals_kept(field, balance.whole(values[None])[0])
-        )
+        if healthy is not None and np.array_equal(values, healthy[free]):
+            point = healthy
+        else:
+            point = _with_totals_kept(field, balance.whole(values[None])[0])
         found.append(Equilibrium(balance, point + 0.0, isolated))
     infected = list(structure.infected)
     # The one that R0 belongs to was found first, and stays first.

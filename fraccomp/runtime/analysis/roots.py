@@ -141,12 +141,9 @@ def _others(balance: Balance, points: Floats, root: Root) -> Floats:
 def _null_directions(balance: Balance, points: Floats) -> tuple[Floats, Flags]:
     """As shares of the states' sizes, and whether the Jacobian is singular along them."""
     sizes = np.maximum(np.abs(points), balance.typical)[:, None, :]
-    slopes, beside = (
-        np.nan_to_num(balance.slopes(each) * sizes, posinf=0, neginf=0) for each in (points, balance.beside(points))
-    )
-    _, values, vectors = np.linalg.svd(
-        slopes / (np.maximum(np.abs(slopes), np.abs(beside)).max(axis=2, keepdims=True) + 1e-300)
-    )
+    both = np.array([balance.slopes(points), balance.slopes(balance.beside(points))])
+    both = np.nan_to_num(both * sizes, posinf=0, neginf=0)
+    _, values, vectors = np.linalg.svd(both[0] / (np.abs(both).max(axis=(0, 3))[:, :, None] + 1e-300))
     return vectors[:, -1], values[:, -1] <= _SINGULAR
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fraccomp.errors import warn
 from fraccomp.runtime.compiled import Task
+from fraccomp.runtime.control.jumps import crossed_jump
 from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.definition import Costs
 from fraccomp.runtime.grid import Grid
@@ -20,8 +21,11 @@ def cost(task: Task, costs: Costs) -> float:
 
 
 def cost_gradient(task: Task, costs: Costs) -> dict[str, Floats]:
-    gradient = _reported(objective_for(task, costs).value_and_gradient(task.problem, march_and_check)).gradient
-    return dict(zip(task.problem.model.controls, gradient.T, strict=True))
+    objective = objective_for(task, costs)
+    found = _reported(objective.value_and_gradient(task.problem, march_and_check))
+    if jump := crossed_jump(objective, found):
+        warn(jump)
+    return dict(zip(task.problem.model.controls, found.gradient.T, strict=True))
 
 
 def _reported(evaluation: Evaluation) -> Evaluation:

@@ -47,6 +47,19 @@ class Objective:
         weights[[0, -1]] /= 2
         return weights
 
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The controls that are neither held nor pinned by their bounds."""
+        controls = self.problem.controls
+        held = np.array([name in controls.given for name in self.problem.model.controls], bool)
+        return np.flatnonzero(~held & (controls.bounds[0] < controls.bounds[1]))
+
+    def hamiltonian(self, states: Floats, controls: Floats, costates: Floats) -> tuple[Floats, Floats]:
+        """At each time: its value, and its slopes by the controls."""
+        values, slopes = np.empty(len(controls)), np.empty_like(controls)
+        self.costs.tabulate_hamiltonian(self.times, states, self.problem.parameters, controls, costates, values, slopes)
+        return values, slopes
+
     def with_controls(self, table: Floats) -> Problem:
         return replace(self.problem, controls=self.problem.controls.tabulated(table))
 

@@ -52,7 +52,7 @@ class Optimum:
         at, model = outcome.at, objective.problem.model
         self._objective = objective
         self.cost, self.iterations, self.residual = at.cost, outcome.iterations, outcome.residual
-        self.converged = bool(outcome.residual <= settings.tolerance and outcome.is_least)
+        self.converged = bool(outcome.residual <= settings.tolerance and outcome.flaw is None)
         self.solver, self.steps, self.error_estimate = settings.solver, objective.grid.steps, change
         self.message = _message(outcome, settings)
         self.solution = solution_of(at.problem, objective.scheme, at.trajectory, None)
@@ -115,11 +115,8 @@ class Optimum:
 
 
 def _message(outcome: Outcome, settings: Settings) -> str:
-    if not outcome.is_least:
-        return (
-            "The result is not an optimum: the controls are stationary, but the Hamiltonian is lower elsewhere within "
-            "their bounds. The problem is not convex; try another guess."
-        )
+    if outcome.flaw is not None:
+        return f"The result is not an optimum. {outcome.flaw}"
     facts = f"the residual is {outcome.residual:.1e} after {outcome.iterations:,} iterations"
     if outcome.residual <= settings.tolerance:
         return f"Converged: {facts}."

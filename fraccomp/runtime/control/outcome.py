@@ -16,4 +16,4 @@ class Outcome(NamedTuple):
     at: Evaluation
     iterations: int
     residual: float
-    is_least: bool = True  # False if the Hamiltonian is known to be lower elsewhere
+    flaw: str | None = None  # why a small residual does not make it an optimum

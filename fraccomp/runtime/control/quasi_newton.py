@@ -25,9 +25,8 @@ def quasi_newton(objective: Objective, start: Evaluation, settings: Settings) ->
         if residual <= settings.tolerance or iterations >= settings.max_iterations or stalls >= 3:
             return Outcome(at, iterations, residual)
         descent = _Descent(objective, hamiltonian, at, by_slopes)
-        iterations += descent.run(
-            settings.tolerance, min(max(_FIRST_ITERATIONS, 2 * iterations), settings.max_iterations - iterations)
-        )
+        most = min(max(_FIRST_ITERATIONS, 2 * iterations), settings.max_iterations - iterations)
+        iterations += descent.run(settings.tolerance, most)
         by_slopes = abs(descent.at.cost - at.cost) <= _ROUNDING * at.size or (descent.stalled and residual < 1e-3)
         stalls = stalls + 1 if descent.stalled and descent.residual > residual / 2 else 0
         at = descent.at
@@ -38,7 +37,7 @@ class _Descent:
 
     def __init__(self, objective: Objective, hamiltonian: Hamiltonian, start: Evaluation, by_slopes: bool) -> None:
         self._objective, self._hamiltonian, self._start, self._by_slopes = objective, hamiltonian, start, by_slopes
-        self._free = free = hamiltonian.free
+        self._free = free = objective.free
         weights = objective.weights[:, None]
         scales = np.sqrt(weights * hamiltonian.curvatures[:, free])
         # SciPy's first step has length 1 unless every variable has bounds. That is made the length of Newton's.
@@ -53,9 +52,8 @@ class _Descent:
     def run(self, tolerance: float, most: int) -> int:
         def accept(_: Floats) -> None:
             self.at, self._level = self._trial, self._value(self._trial)
-            self.residual = self._hamiltonian.residual(
-                self.at.controls, self.at.gradient / self._objective.weights[:, None]
-            )
+            slopes = self.at.gradient / self._objective.weights[:, None]
+            self.residual = self._hamiltonian.residual(self.at.controls, slopes)
             if self.residual <= tolerance / 2:
                 self.stalled = False
                 raise StopIteration
@@ -80,9 +78,8 @@ class _Descent:
         moved = table[:, self._free] + x.reshape(self._scales.shape) / self._scales
         table[:, self._free] = _on_bounds(moved, self._low, self._high)
         try:
-            self._trial = (
-                self._objective.value_and_gradient(self._objective.with_controls(table)) if x.any() else self._start
-            )
+            problem = self._objective.with_controls(table)
+            self._trial = self._objective.value_and_gradient(problem) if x.any() else self._start
         except SolverError:
             # A wall of modest height, so that the line search steps back by a sensible share.
             self._trial = self.at

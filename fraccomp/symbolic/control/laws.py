@@ -55,10 +55,14 @@ def _law(control: sp.Symbol, hamiltonian: sp.Expr, slope: sp.Expr, scenario: Sce
     kinked = any(kink.has(control) for kink in hamiltonian.atoms(*_KINKS) if not _is_guard(kink, control))
     if kinked or node_count(slope) > _MOST_NODES:
         return none
+    if slope == 0:  # any value will do
+        return Law(Kind.STATIONARY, _clipped(sp.S.Zero, bounds), slope)
     if not slope.has(control):
         slope = collected(slope)
         return Law(Kind.BANG_BANG, _cases((high, _below(slope, 0)), low), slope)
     curvature = gradients([slope], [control])[0][control]
+    if any(value == 0 for piecewise in curvature.atoms(sp.Piecewise) for value, _ in piecewise.args):
+        return none
     is_convex = _is_positive(curvature, scenario)
     if not curvature.has(control):
         stationary = _clipped(_vertex(slope, curvature, control), bounds)
@@ -78,7 +82,7 @@ def _law(control: sp.Symbol, hamiltonian: sp.Expr, slope: sp.Expr, scenario: Sce
         at_bound = slope.xreplace({control: bound}) if bound.is_finite is not False else sp.nan
         if not at_bound.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             ends.append((bound, _below(0, sign * at_bound)))
-    return Law(Kind.STATIONARY, _cases(*ends, root), slope)
+    return Law(Kind.STATIONARY, _cases(*ends, root if len(ends) == 2 else _clipped(root, bounds)), slope)
 
 
 def _is_guard(kink: sp.Expr, control: sp.Symbol) -> bool:

@@ -28,11 +28,11 @@ class Optimality:
 
     @cached_property
     def coupling_slopes(self) -> Gradient:
-        return gradients([self.coupling], self.variables)[0]
+        return self._gradient(self.coupling)
 
     @cached_property
     def running_slopes(self) -> Gradient:
-        return gradients([self._system.running_cost], self.variables)[0]
+        return self._gradient(self._system.running_cost)
 
     @cached_property
     def slopes(self) -> Gradient:
@@ -47,4 +47,18 @@ class Optimality:
 
     @cached_property
     def laws(self) -> dict[sp.Symbol, Law]:
-        return control_laws(self.hamiltonian, {u: self.slopes[u] for u in self._system.controls}, self._scenario)
+        hamiltonian = self.hamiltonian.xreplace({abs(u): u for u in self._never_negative})
+        slopes = gradients([hamiltonian], self._system.controls)[0] if self.hamiltonian.has(sp.Abs) else self.slopes
+        return control_laws(hamiltonian, {u: slopes.get(u, sp.S.Zero) for u in self._system.controls}, self._scenario)
+
+    def _gradient(self, expression: sp.Expr) -> Gradient:
+        """At a lower bound of 0, |u| has the slope that it has above it."""
+        (slopes,) = gradients([expression], self.variables)
+        if not expression.has(sp.Abs):
+            return slopes
+        from_above = {sp.sign(u): sp.Piecewise((-1, u < 0), (1, True)) for u in self._never_negative}
+        return {variable: slope.xreplace(from_above) for variable, slope in slopes.items()}
+
+    @cached_property
+    def _never_negative(self) -> list[sp.Symbol]:
+        return [u for u, (low, _) in self._system.controls.items() if self._scenario.number(low) >= 0]
