@@ -28,7 +28,7 @@ def test_lorenz(options):
 
 @pytest.mark.parametrize(("h_norm", "published"), [(0.02, -2.336), (0.2, -1.434)])
 def test_restarting_gives_a_result_that_depends_on_the_restarts(h_norm, published):
-    (found,) = linear().lyapunov_exponents(10, params={"a": 0.8}, h_norm=h_norm, **RESTARTING).exponents
+    (found,) = linear().lyapunov_exponents(10, params={"a": 0.8}, h_norm=h_norm).exponents
     assert round(found, 3) == published
     assert found == pytest.approx(math.log(relaxation(0.8, h_norm)) / h_norm, rel=1e-4)
 
@@ -78,7 +78,7 @@ def test_a_step_that_is_too_coarse_warns_and_a_blow_up_fails():
     [
         ({"params": {"a": 1.5}}, "orders up to 1"),
         (RESTARTING, "needs h_norm"),
-        ({"h_norm": 0.1}, "belongs to"),
+        ({"method": "memory", "h_norm": 0.1}, "belongs to"),
         (RESTARTING | {"h_norm": 2}, "longer than t_end"),
         ({"transient": 1}, "below t_end"),
         ({"method": "wolf"}, "must be one of"),

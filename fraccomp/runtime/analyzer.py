@@ -104,7 +104,7 @@ class Analyzer:
         *,
         params: Values = None,
         initial: Values = None,
-        method: str = "memory",
+        method: str | None = None,
         h_norm: float | None = None,
         steps: int | None = None,
         transient: float = 0,
@@ -112,7 +112,7 @@ class Analyzer:
         """The mean rates at which tangents to the solution grow, from `transient` to t_end.
 
         method   "memory" solves the variational equations as they are. "danca-kuznetsov" restarts them, and the
-                 model, every `h_norm`.
+                 model, every `h_norm`. It is the default if that is given.
         steps    the least number of steps. By default they follow the fastest mode.
         """
         from fraccomp.runtime.analysis.exponents import exponents

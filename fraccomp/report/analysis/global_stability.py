@@ -88,19 +88,16 @@ def compound(study: Study) -> Iterator[Block]:
 
 def exponents(study: Study) -> Iterator[Block]:
     request, module = study.request, study.module
-    method = "memory" if request.h_norm is None else "danca-kuznetsov"
     options = {"params": request.params, "initial": request.initial, "steps": request.steps, "h_norm": request.h_norm}
     how = "With the memory kept" if request.h_norm is None else f"With the memory dropped every {request.h_norm:g}"
-    study.data["lyapunov_exponents"] = data = {"method": method, "h_norm": request.h_norm}
     if request.orders:
-        study.exponents = found = module.lyapunov_exponents_by_order(
-            request.orders, request.t_end, method=method, **options
-        )
-        data |= {"orders": found.orders.tolist(), "exponents": found.exponents.T.tolist()}
+        study.exponents = found = module.lyapunov_exponents_by_order(request.orders, request.t_end, **options)
+        data = {"orders": found.orders.tolist(), "exponents": found.exponents.T.tolist()}
         rows = zip(found.orders, found.exponents.T, strict=True)
         yield f"{how}, largest first:"
         yield Table(("Order", "Exponents"), [(order, ", ".join(f"{x:.4g}" for x in row)) for order, row in rows])
     else:
-        study.exponents = found = module.lyapunov_exponents(request.t_end, method=method, **options)
-        data |= {"t_end": float(found.t[-1]), "exponents": found.exponents.tolist()}
+        study.exponents = found = module.lyapunov_exponents(request.t_end, **options)
+        data = {"t_end": float(found.t[-1]), "exponents": found.exponents.tolist()}
         yield f"{how}, at t = {found.t[-1]:g}, largest first: {', '.join(f'{x:.4g}' for x in found.exponents)}."
+    study.data["lyapunov_exponents"] = {"method": found.method, "h_norm": request.h_norm, **data}

@@ -70,6 +70,8 @@ class ExponentsByOrder:
 
 
 def exponents(field: Field, t_end: float, method: Any, h_norm: Any, steps: Any, transient: Any) -> Exponents:
+    if method is None:
+        method = "memory" if h_norm is None else "danca-kuznetsov"
     restarts = _count_restarts(field, t_end, method, h_norm)
     end = t_end if restarts is None else restarts * float(h_norm)
     if not 0 <= (skipped := arguments.number(transient, "transient")) < end:
