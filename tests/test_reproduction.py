@@ -101,6 +101,15 @@ def test_a_closed_population_comes_from_the_initial_values():
     assert build(closed(beta * S * I / N)).r0(initial={"S": 1990}) == pytest.approx(6)
 
 
+def test_the_infected_of_many_patches_go_back_to_their_own():
+    s, i = sp.symbols("S:150"), sp.symbols("I:150")
+    equations = {}
+    for n in range(150):
+        equations |= {s[n]: -beta * s[n] * i[n], i[n]: beta * s[n] * i[n] - gamma * i[n] + nu * (i[n - 1] - i[n])}
+    spec = model(equations, i, dict.fromkeys(s, 1) | {i[0]: 1})
+    assert [derive(spec).disease_free[each] for each in s[:3]] == [2, 1, 1]
+
+
 def test_overrides():
     spec = model({S: -beta * S * I, I: beta * S * I - gamma * I}, [I], disease_free={S: p})
     assert derive(spec).r0 == beta * p / gamma and build(spec).r0({"p": 0.5}) == pytest.approx(3)

@@ -1,6 +1,7 @@
 """Telling new infections from transitions, and the population before any infection."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import groupby
 
@@ -38,17 +39,20 @@ class Infections:
             for victim in victims & self._flows.losses[gain.shape].keys():
                 onward[victim].add(gain.state)
         exposed = descendants(self._infected, onward)
-        reach = {state: descendants([state], onward) for state in self.susceptible}
+        # Those who can be infected again count as a home only where nobody was never exposed.
+        homes = _nearest(self.susceptible, onward) | _nearest(set(self.susceptible) - exposed, onward)
+        returning: dict[frozenset[sp.Symbol], list[sp.Symbol]] = defaultdict(list)
         parts: dict[sp.Symbol, list[sp.Expr]] = {state: [] for state in self._scenario.states}
         for state in self._scenario.states:
-            homes = [home for home in self.susceptible if state in reach[home]]
-            homes = [home for home in homes if home not in exposed] or homes
-            if state not in exposed or state in homes:
+            if state not in exposed:
                 parts[state].append(state)
-                continue
-            occupied = any(self._scenario.number(self._scenario.initial[home]) for home in homes)
-            for home in homes:
-                parts[home].append(state * home / sp.Add(*homes) if occupied else state / len(homes))
+            elif state in homes:
+                returning[homes[state]].append(state)
+        for group, states in returning.items():
+            occupied = any(self._scenario.number(self._scenario.initial[home]) for home in group)
+            pool, total = sp.Add(*states), sp.Add(*group)
+            for home in group:
+                parts[home].append(pool * (home / total) if occupied else pool / len(group))
         return {state: sp.Add(*shares) for state, shares in parts.items()}
 
     def _is_gain_by_infection(self, term: Term) -> bool:
@@ -134,6 +138,22 @@ class Infections:
                 raise NotDefined(f"new_infections names '{state}', which is not in infected. Add it, or remove it.")
         new = {state: system.new_infections.get(state, sp.S.Zero) for state in system.infected}
         return new, {state: new[state] - self._scenario.rates[state] for state in system.infected}
+
+
+def _nearest(
+    sources: Iterable[sp.Symbol], edges: dict[sp.Symbol, set[sp.Symbol]]
+) -> dict[sp.Symbol, frozenset[sp.Symbol]]:
+    """For each state that the sources lead to, those of them that it is fewest steps from."""
+    found: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
+    frontier = {source: frozenset([source]) for source in sources}
+    while frontier:
+        found |= frontier
+        reached: dict[sp.Symbol, frozenset[sp.Symbol]] = defaultdict(frozenset)
+        for state, origins in frontier.items():
+            for target in edges.get(state, set()) - found.keys():
+                reached[target] |= origins
+        frontier = reached
+    return found
 
 
 def _factors_above(shape: sp.Expr) -> set[sp.Expr]:
