@@ -57,6 +57,10 @@ def raise_faults(faults: Sequence[str]) -> None:
         raise FraccompError("\n".join(lines))
 
 
+def abridged(items: Sequence[object], most: int) -> str:
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+
+
 def nearest(name: object, valid: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the valid name closest to `name`, or else lists them."""
     names = list(valid)

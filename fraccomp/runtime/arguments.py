@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fraccomp.errors import FraccompError, nearest
+from fraccomp.errors import FraccompError, UnknownNameError, nearest
 from fraccomp.runtime.definition import Definition
 from fraccomp.runtime.layout import Floats
+
+_Value = TypeVar("_Value")
 
 
 def number(value: Any, what: str) -> float:
@@ -55,6 +57,13 @@ def choice(value: Any, what: str, valid: Collection[str]) -> str:
 def name_of(key: Any) -> str:
     """Callers may use a SymPy symbol for its name."""
     return key if isinstance(key, str) else str(getattr(key, "name", key))
+
+
+def looked_up(name: Any, values: Mapping[str, _Value], missing: str) -> _Value:
+    """For a result's __getitem__. `missing` starts the error's sentence."""
+    if (key := name_of(name)) not in values:
+        raise UnknownNameError(f"{missing} '{key}'.{nearest(key, values)}")
+    return values[key]
 
 
 def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> dict[str, Any]:

@@ -61,6 +61,10 @@ class Controls:
             table[:, index] = array[first : last + 1]
         return table
 
+    def set_to(self, given: Mapping[str, Any]) -> "Controls":
+        """With the same bounds. Those that are not given are off."""
+        return Controls(self._names, self.bounds.T.tolist(), given)
+
     def tabulated(self, table: Floats) -> "Controls":
         """All of them set, to the columns of a table with a row for each time of a grid."""
         other = copy(self)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fraccomp.errors import FraccompError, raise_faults, warn
+from fraccomp.errors import FraccompError, abridged, raise_faults, warn
 from fraccomp.runtime import arguments
 from fraccomp.runtime.controls import Controls
 from fraccomp.runtime.definition import Definition
@@ -137,7 +137,7 @@ def _warn_of_broken_total(model: Definition, form_of_state: tuple[int, ...]) -> 
     for total in sorted(broken, key=len, reverse=True):
         # One state added to a total that holds is a counter, such as that of all cases so far.
         if len(set(total) - kept) > 1:
-            names = ", ".join(model.states[state] for state in total[:12]) + ", ..." * (len(total) > 12)
+            names = abridged([model.states[state] for state in total], 12)
             warn(
                 f"The total of {names} is no longer conserved: their right sides cancel, but their orders or "
                 "operators differ. Give them the same one if the total must stay constant."

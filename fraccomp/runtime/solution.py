@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from fraccomp.errors import UnknownNameError, nearest
-from fraccomp.runtime.arguments import name_of
+from fraccomp.errors import abridged
+from fraccomp.runtime.arguments import looked_up
 from fraccomp.runtime.layout import Floats
 
 if TYPE_CHECKING:
@@ -33,16 +33,13 @@ class Solution:
     _series: Mapping[str, Floats]
 
     def __getitem__(self, name: Any) -> Floats:
-        key = name_of(name)
-        if key not in self._series:
-            raise UnknownNameError(f"The solution has no state, output or control '{key}'.{nearest(key, self._series)}")
-        return self._series[key]
+        return looked_up(name, self._series, "The solution has no state, output or control")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
 
     def __repr__(self) -> str:
-        names = ", ".join(self._columns[:12]) + ", ..." * (len(self._columns) > 12)
+        names = abridged(self._columns, 12)
         return (
             f"<Solution of {self._model_name}: {names} at {len(self.t):,} times; {self.method}, {self.steps:,} steps>"
         )

@@ -9,6 +9,7 @@ import sympy as sp
 from fraccomp.symbolic.conservation import Total, conserved_totals
 from fraccomp.symbolic.contraction import lipschitz_bound
 from fraccomp.symbolic.control.optimality import Optimality
+from fraccomp.symbolic.epidemic.radius import Radius
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
 from fraccomp.symbolic.equilibria import ClosedForm, ClosedForms, Point, closed_forms
 from fraccomp.symbolic.flows import Flows
@@ -48,18 +49,19 @@ class Analysis:
         totals = conserved_totals({state: scenario.at(rate) for state, rate in scenario.rates.items()})
         # Weights such as a share of deaths hold at these values only, and would hide the plain sum.
         if any(abs(weight) != 1 for total in totals for weight in total.values()):
-            zeros = {symbol: value for symbol, value in scenario.values.items() if value == 0}
+            zeros = scenario.switched_off
             totals = conserved_totals({state: rate.xreplace(zeros) for state, rate in scenario.rates.items()}) or totals
         return [total for total in totals if scenario.share_an_operator(total)]
 
     @cached_property
-    def strains(self) -> list[sp.Symbol]:
-        """A name for each reproduction number that R0 is the largest of."""
+    def strains(self) -> dict[sp.Symbol, Radius]:
+        """By name, each reproduction number that R0 is the largest of. Empty if it has no formula."""
         try:
-            count = len(self.reproduction.radii)
+            radii = self.reproduction.radii
         except (NoClosedForm, NotDefined):
-            return []
-        return [sp.Dummy(f"{self.r0_stem}_{index}") for index in (range(1, count + 1) if count != 1 else [0])]
+            return {}
+        numbered = enumerate(radii, start=0 if len(radii) == 1 else 1)
+        return {sp.Dummy(f"{self.r0_stem}_{index}"): radius for index, radius in numbered}
 
     @cached_property
     def r0_stem(self) -> str:
@@ -70,10 +72,9 @@ class Analysis:
     @cached_property
     def closed_forms(self) -> ClosedForms:
         """In terms of `strains`, with the disease-free equilibrium first."""
-        radii = self.reproduction.radii if self.strains else []
         numbers = {
             name**radius.generations: radius.excess + 1
-            for name, radius in zip(self.strains, radii, strict=True)
+            for name, radius in self.strains.items()
             if radius.generations and radius.excess.free_symbols.isdisjoint(self.scenario.states)
         }
         try:
@@ -93,8 +94,7 @@ class Analysis:
         return [self.spelt_out(point) for form in self.closed_forms.found for point in form.explicit()]
 
     def spelt_out(self, point: Point) -> Point:
-        radii = self.reproduction.radii if self.strains else []
-        formulas = {name: radius.value for name, radius in zip(self.strains, radii, strict=True)}
+        formulas = {name: radius.value for name, radius in self.strains.items()}
         return {state: value.xreplace(formulas) for state, value in point.items()}
 
     def knows_all_equilibria(self) -> bool:

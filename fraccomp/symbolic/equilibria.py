@@ -46,7 +46,7 @@ def closed_forms(scenario: Scenario, flows: Flows, numbers: Mapping[sp.Expr, sp.
     by_shape = {state: flows.net_rates([state]) for state in states}
     rates = {state: sp.Add(*(rate * shape for shape, rate in terms.items())) for state, terms in by_shape.items()}
     totals = conserved_totals({state: scenario.at(rate) for state, rate in rates.items()}, first=())
-    switched_off = {symbol: value for symbol, value in scenario.values.items() if value == 0}
+    switched_off = scenario.switched_off
     # A rate of 0 may be the very case that formulas for general parameters leave out.
     general = switched_off and totals == conserved_totals(rates, first=())
     for zeros in ({}, switched_off) if general else (switched_off,):

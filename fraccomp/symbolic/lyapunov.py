@@ -6,6 +6,7 @@ import sympy as sp
 from flint import fmpq
 
 from fraccomp.errors import FraccompError
+from fraccomp.spec.functions import KINKS
 from fraccomp.spec.system import TIME
 from fraccomp.symbolic.arithmetic import exactly
 from fraccomp.symbolic.jacobian import gradients, jacobian
@@ -19,8 +20,6 @@ from fraccomp.symbolic.proof.region import Region
 from fraccomp.symbolic.proof.simplex import nonnegative_combination
 from fraccomp.symbolic.proof.statement import Statement, all_of
 from fraccomp.symbolic.scenario import Scenario
-
-_KINKS = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
@@ -123,7 +122,7 @@ def check_candidate(
             rests = Statement(lowest, "undecided", "since it is not least at any that is known. Give equilibrium")
 
     statements = [rests, falls]
-    if function.has(*_KINKS) or _may_have_a_pole(function, region):
+    if function.has(*KINKS) or _may_have_a_pole(function, region):
         statements.append(Statement("its rate decides", "undecided", "since it may have a kink, a jump or a pole"))
     elif not ordinary:
         statements.append(_chain_rule(scenario, used, convex, function.has(TIME)))
@@ -157,7 +156,7 @@ def _is_least_along(state: sp.Symbol, slope: sp.Expr, centre: Point, region: Reg
 
 def _convexity(slopes: Point, states: list[sp.Symbol], region: Region, centre: Point) -> Statement:
     hessian = jacobian([slopes[state] for state in states], states).todok()
-    if any(slope.has(*_KINKS) for slope in slopes.values()):
+    if any(slope.has(*KINKS) for slope in slopes.values()):
         return Statement("it is convex", "undecided", "since it may have a kink")
     if all(row == column for row, column in hessian):
         return all_of(

@@ -51,6 +51,11 @@ class Scenario:
         return values
 
     @cached_property
+    def switched_off(self) -> dict[sp.Symbol, sp.Rational]:
+        """Those of the values that are 0."""
+        return {symbol: value for symbol, value in self.values.items() if value == 0}
+
+    @cached_property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:
         """The parameters that follow others, each in terms of those that do not."""
         definitions: dict[sp.Symbol, sp.Expr] = {}
@@ -63,9 +68,7 @@ class Scenario:
     def tallies(self) -> tuple[sp.Symbol, ...]:
         """States that only accumulate, such as all cases so far: no rate of any other kind of state depends on them."""
         drivers = {state: rate.free_symbols for state, rate in self.rates.items()}
-        found: list[sp.Symbol] = []
         while more := drivers.keys() - set(self.system.infected).union(*drivers.values()):
-            found += more
             drivers = {state: symbols for state, symbols in drivers.items() if state not in more}
         return tuple(state for state in self.states if state not in drivers)
 

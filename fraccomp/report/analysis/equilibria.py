@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
+from fraccomp.errors import abridged
 from fraccomp.report.analysis.study import Study
 from fraccomp.report.document import Block, Formula, Polynomial, Table, label, number_text
 from fraccomp.report.text import formula_text
@@ -105,8 +106,7 @@ def local_stability(study: Study) -> Iterator[Block]:
             continue
         verdict = "has undecided stability" if each.stable is None else f"is {_STABILITY[each.stable]}"
         yield f"#{index} {verdict}: {each.reason}." + f" That changes at order {critical or 0:.6g}." * bool(critical)
-        shown = ", ".join(map(number_text, each.eigenvalues[:_MOST_EIGENVALUES_SHOWN].tolist()))
-        rows = [("eigenvalues", shown + ", ..." * (len(each.eigenvalues) > _MOST_EIGENVALUES_SHOWN))]
+        rows = [("eigenvalues", abridged(list(map(number_text, each.eigenvalues.tolist())), _MOST_EIGENVALUES_SHOWN))]
         if determinants:
             signs = "all positive" if min(determinants) > 0 else "not all positive"
             rows.append(("characteristic polynomial", ", ".join(f"{value:.6g}" for value in coefficients)))

@@ -9,10 +9,10 @@ from fraccomp.report.analysis.study import Study, statement_data, verdicts
 from fraccomp.report.document import Block, Matrix, Table, label
 from fraccomp.report.text import formula_text
 from fraccomp.symbolic.arithmetic import readable
-from fraccomp.symbolic.compound_matrix import additive_compound
+from fraccomp.symbolic.compound_matrix import additive_compound, measure_is_negative
 from fraccomp.symbolic.epidemic.perron import perron_function
 from fraccomp.symbolic.inputs import point_in, states_in
-from fraccomp.symbolic.lyapunov import volterra_weights
+from fraccomp.symbolic.lyapunov import volterra_function, volterra_weights
 
 _LARGEST_SHOWN = 6
 
@@ -47,13 +47,12 @@ def _perron(study: Study, r0: float) -> Iterator[Block]:
 
 
 def _volterra(study: Study, index: int, equilibrium: Mapping[str, float]) -> Iterator[Block]:
-    function = study.derivation.volterra_function(equilibrium)
     point = study.analysis.made_exact(point_in(equilibrium, study.system, "equilibrium"))
     weights = volterra_weights(study.scenario, point)
     listed = ", ".join(f"{float(weight):.6g} for {state}" for state, weight in weights.items() if weight)
     listed = "all 1" if set(weights.values()) == {1} else listed
     yield f"Volterra's function for #{index}, the sum of w (x - x* - x* log(x/x*)), with the weights {listed}:"
-    yield from _tested(study, "volterra", function, point)
+    yield from _tested(study, "volterra", volterra_function(study.scenario, point, weights), point)
 
 
 def _tested(study: Study, name: str, function: sp.Expr, point: Mapping | None = None) -> Iterator[Block]:
@@ -72,7 +71,8 @@ def compound(study: Study) -> Iterator[Block]:
     if matrix.rows <= _LARGEST_SHOWN:
         yield f"They stand for ({'), ('.join(subsets)})."
         yield Matrix(label("J"), list(map(sp.Integer, range(1, matrix.rows + 1))), dict(matrix.todok()))
-    statement = study.derivation.check_compound(request.compound, states)
+    invariance = study.analysis.invariance
+    statement = measure_is_negative(matrix, study.scenario, invariance.region, invariance.start)
     study.data["compound"] = data = statement_data(statement)
     yield verdicts([statement])
     options = {"params": request.params, "initial": request.initial, "steps": request.steps}

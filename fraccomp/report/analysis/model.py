@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fraccomp.errors import abridged
 from fraccomp.report.analysis.study import Study
 from fraccomp.report.document import Block, Formula, Rate
 from fraccomp.spec.system import TIME
@@ -24,8 +25,8 @@ def describe(study: Study) -> Iterator[Block]:
     if study.is_small and node_count(*system.equations.values()) <= _MOST_NODES_SHOWN:
         yield from (Formula(Rate(state), side) for state, side in system.equations.items())
     if system.controls:
-        held = ", ".join(f"{control} = {study.number(control):g}" for control in list(system.controls)[:_MOST_NAMED])
-        yield f"The controls are held constant: {held}{', ...' * (len(system.controls) > _MOST_NAMED)}."
+        held = abridged([f"{control} = {study.number(control):g}" for control in system.controls], _MOST_NAMED)
+        yield f"The controls are held constant: {held}."
     if any(TIME in side.free_symbols for side in system.equations.values()):
         yield (
             f"The rates depend on t. R0, the equilibria and their stability are those of the model frozen at "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.errors import FraccompError, UnknownNameError, nearest, raise_faults, warn
+from fraccomp.errors import FraccompError, abridged, raise_faults, warn
 from fraccomp.runtime import arguments
 from fraccomp.runtime.analysis.balance import Balance, Indices
 from fraccomp.runtime.analysis.disease_free import disease_free
@@ -50,9 +50,7 @@ class Equilibrium(Mapping[str, float]):
         return self._linearisation.critical_order()
 
     def __getitem__(self, name: Any) -> float:
-        if (key := arguments.name_of(name)) not in self._values:
-            raise UnknownNameError(f"The equilibrium has no state '{key}'.{nearest(key, self._values)}")
-        return self._values[key]
+        return arguments.looked_up(name, self._values, "The equilibrium has no state")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -61,8 +59,7 @@ class Equilibrium(Mapping[str, float]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        shown = [f"{name}={value:.6g}" for name, value in list(self.items())[:14]]
-        values = ", ".join(shown + ["..."] * (len(self) > len(shown)))
+        values = abridged([f"{name}={value:.6g}" for name, value in self.items()], 14)
         stability = {True: "stable", False: "unstable", None: "stability undecided"}[self.stable]
         return f"<Equilibrium, {self.kind}, {stability}: {values}>"
 

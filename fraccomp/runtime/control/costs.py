@@ -11,8 +11,8 @@ from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.refine import march_and_check, march_to_convergence
 
-# Changes of the cost, as shares of its size.
-_SETTLED, _DOUBTFUL = 1e-6, 1e-3
+# Changes of the cost from one grid to the next, as shares of its size.
+SETTLED, DOUBTFUL = 1e-6, 1e-3
 _MOST_VALUES = 10_000_000
 
 
@@ -49,9 +49,9 @@ def objective_for(task: Task, costs: Costs) -> Objective:
     steps = chosen.grid.steps
     most = steps if scheme.history == "direct" else _MOST_VALUES // len(problem.initial)
     coarse, fine = priced(steps // 2), priced(steps)
-    while (change := abs(fine.cost - coarse.cost)) > _SETTLED * fine.size and 2 * steps <= most:
+    while (change := abs(fine.cost - coarse.cost)) > SETTLED * fine.size and 2 * steps <= most:
         steps *= 2
         coarse, fine = fine, priced(steps)
-    if change > _DOUBTFUL * fine.size:
+    if change > DOUBTFUL * fine.size:
         warn(f"The cost has not settled at {steps:,} steps: half as many change it by {change:.3g}. Give more steps.")
     return Objective(problem, scheme, Grid(t_end, steps), costs)

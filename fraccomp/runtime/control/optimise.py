@@ -10,12 +10,12 @@ import numpy as np
 from fraccomp.errors import FraccompError, SolverError, raise_faults, warn
 from fraccomp.runtime import arguments, memory
 from fraccomp.runtime.compiled import Task
+from fraccomp.runtime.control.costs import DOUBTFUL, SETTLED
 from fraccomp.runtime.control.jumps import crossed_jump
 from fraccomp.runtime.control.objective import Objective
 from fraccomp.runtime.control.optimum import Optimum
 from fraccomp.runtime.control.outcome import Outcome, Settings
 from fraccomp.runtime.control.search import SOLVERS, search
-from fraccomp.runtime.controls import Controls
 from fraccomp.runtime.definition import Costs
 from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
@@ -24,8 +24,6 @@ from fraccomp.runtime.refine import march_and_check
 MAX_UNKNOWNS = 4_000_000
 _BYTES_OF_AN_UNKNOWN = 800  # mostly SciPy's
 _FIRST_STEPS, _ENOUGH_STEPS, _MOST_STEPS = 250, 16_000, 256_000
-# Changes of the cost from one grid to the next, as shares of its size.
-_SETTLED, _DOUBTFUL = 1e-6, 1e-3
 
 Guess = Callable[[Floats], Floats]  # from times to a table
 
@@ -50,9 +48,9 @@ def optimise(task: Task, costs: Costs, settings: Settings, guess: Any) -> Optimu
             outcome = search(objective, settings, start(objective.times) if start else None)
         if len(objective.free):
             outcome = outcome._replace(flaw=crossed_jump(objective, outcome.at) or outcome.flaw)
-    # The solver has only seen the guards of a plain pass.
+    # The solver has only seen the guards of a plain pass. Without the gradient, another kernel would compile.
     doubts = objective.value_and_gradient(outcome.at.problem, march_and_check).trajectory.doubts
-    if change is not None and change > _DOUBTFUL:
+    if change is not None and change > DOUBTFUL:
         doubts += (f"The cost has not settled at {objective.grid.steps:,} steps: it still changes by {change:.1%}.",)
     optimum = Optimum(objective, outcome, settings, change)
     for doubt in doubts if optimum.converged else (*doubts, optimum.message):
@@ -78,7 +76,7 @@ def _on_finer_grids(
         at, iterations = outcome.at, iterations + outcome.iterations
         change = None if coarse is None else abs(at.cost - coarse) / (at.size or 1)
         if outcome.residual <= settings.tolerance:
-            done = change is not None and change <= (_SETTLED if steps < _ENOUGH_STEPS else _DOUBTFUL)
+            done = change is not None and change <= (SETTLED if steps < _ENOUGH_STEPS else DOUBTFUL)
         else:  # a search that stalled early may have met a step that is too long, which a finer grid cures
             done = steps >= (_ENOUGH_STEPS // 4 if outcome.iterations >= settings.max_iterations else 4 * _ENOUGH_STEPS)
         if last_chance or (done and not at.trajectory.doubts):
@@ -102,7 +100,7 @@ def _read_guess(task: Task, guess: Any) -> Guess | None:
     model, faults = task.problem.model, list[str]()
     given = arguments.by_name(guess, "guess", model, faults)
     raise_faults(faults)
-    controls = Controls(model.controls, task.problem.controls.bounds.T.tolist(), given)
+    controls = task.problem.controls.set_to(given)
     return partial(controls.at_times, task.t_end) if given else None
 
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from fraccomp.errors import SolverError, UnknownNameError, nearest
-from fraccomp.runtime.arguments import name_of
+from fraccomp.errors import SolverError
+from fraccomp.runtime.arguments import looked_up
 from fraccomp.runtime.compiled import Task, solution_of
 from fraccomp.runtime.control.costs import objective_for
 from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.control.outcome import Outcome, Settings
-from fraccomp.runtime.controls import Controls
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.refine import march_and_check
 
@@ -27,9 +26,7 @@ class Series(Mapping[str, Floats]):
         self._kind, self._arrays = kind, dict(zip(names, table.T.copy(), strict=True))
 
     def __getitem__(self, name: Any) -> Floats:
-        if (key := name_of(name)) not in self._arrays:
-            raise UnknownNameError(f"The model has no {self._kind} '{key}'.{nearest(key, self._arrays)}")
-        return self._arrays[key]
+        return looked_up(name, self._arrays, f"The model has no {self._kind}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
@@ -92,7 +89,7 @@ class Optimum:
     def _uncontrolled(self) -> Evaluation | None:
         """With all controls off, on the given grid or else its own. None if that solve fails or is in doubt."""
         problem, scheme, grid = self._objective.problem, self._objective.scheme, self._objective.grid
-        problem = replace(problem, controls=Controls(problem.model.controls, problem.controls.bounds.T.tolist(), {}))
+        problem = replace(problem, controls=problem.controls.set_to({}))
         task = Task(problem, scheme, grid.t_end, grid.steps if self.error_estimate is None else None, None)
         try:
             found = objective_for(task, self._objective.costs).value(problem, march_and_check)

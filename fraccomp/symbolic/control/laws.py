@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.utilities.iterables import connected_components
 
+from fraccomp.spec.functions import KINKS
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.control.costates import collected
 from fraccomp.symbolic.jacobian import Gradient, gradients
@@ -17,7 +18,6 @@ from fraccomp.symbolic.scenario import Scenario
 
 _MOST_COUPLED = 3  # the formula grows as the factorial
 _MOST_NODES = 3_000
-_KINKS = (sp.Abs, sp.sign, sp.Max, sp.Min, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod)
 
 Bounds = tuple[sp.Expr, sp.Expr]
 
@@ -52,7 +52,7 @@ def control_laws(hamiltonian: sp.Expr, slopes: Gradient, scenario: Scenario) -> 
 def _law(control: sp.Symbol, hamiltonian: sp.Expr, slope: sp.Expr, scenario: Scenario) -> Law:
     low, high = bounds = scenario.system.controls[control]
     none = Law(Kind.NONE, None, slope)
-    kinked = any(kink.has(control) for kink in hamiltonian.atoms(*_KINKS) if not _is_guard(kink, control))
+    kinked = any(kink.has(control) for kink in hamiltonian.atoms(*KINKS) if not _is_guard(kink, control))
     if kinked or node_count(slope) > _MOST_NODES:
         return none
     if slope == 0:  # any value will do
@@ -102,7 +102,7 @@ def _joint_minimum(
     if node_count(*(slopes[u] for u in group)) > _MOST_NODES // 10:
         return None
     if any(entry.has(*group) for entry in matrix.values()) or any(
-        kink.has(*group) for u in group for kink in slopes[u].atoms(*_KINKS)
+        kink.has(*group) for u in group for kink in slopes[u].atoms(*KINKS)
     ):
         return None
     numbered = {(group.index(u), group.index(v)): entry for (u, v), entry in matrix.items()}

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from fraccomp.errors import abridged
 from fraccomp.spec.system import TIME
 from fraccomp.symbolic.contraction import switches_on_states
 from fraccomp.symbolic.epidemic import next_generation, radius
@@ -98,8 +99,8 @@ class Reproduction:
             ]
         if disease_free.unsolved:
             return [
-                f"No closed form was found for the disease-free {_listed(list(disease_free.unsolved))}, since "
-                f"{next(iter(disease_free.unsolved.values()))}. In formulas the state stands for that value; the "
+                f"No closed form was found for the disease-free {abridged(list(disease_free.unsolved), _MOST_NAMED)}, "
+                f"since {next(iter(disease_free.unsolved.values()))}. In formulas the state stands for that value; the "
                 "generated module finds it numerically."
             ]
         return []
@@ -110,8 +111,8 @@ class Reproduction:
         if self.disease_free.found and (states := self.disease_free.from_initial_values):
             notes.append(
                 "The disease-free equilibrium is not isolated, so the population of the initial values sets "
-                f"{_listed(states)}, with all who were ever infected counted as susceptible. Give disease_free to "
-                "choose another point."
+                f"{abridged(states, _MOST_NAMED)}, with all who were ever infected counted as susceptible. Give "
+                "disease_free to choose another point."
             )
         for term, is_new in self.infections.doubtful[:_MOST_NAMED]:
             written = term.rate * term.shape
@@ -131,7 +132,3 @@ class Reproduction:
                 "rates vary."
             )
         return notes
-
-
-def _listed(states: list[sp.Symbol]) -> str:
-    return ", ".join(map(str, states[:_MOST_NAMED])) + ", ..." * (len(states) > _MOST_NAMED)
