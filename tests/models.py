@@ -55,6 +55,30 @@ def quadratic():
     return build(Model({x: -x, y: k * y + b * y**2}, Caputo(a), {a: 0.8, k: 0, b: 1}, {x: 1, y: 1}, 10))
 
 
+@cache
+def importing():
+    """SIR with no one infected, until cases enter for one day of ten years."""
+    S, I, R = sp.symbols("S I R")
+    incidence, entering = b * S * I / 1e6, sp.Piecewise((k, (t >= 30) & (t < 31)), (0, True))
+    equations = {S: -(1 - u) * incidence, I: (1 - u) * incidence - c * I + entering, R: c * I}
+    control = OptimalControl({u: (0, 0.1)}, I / 1e6 + u**2)
+    return build(Model(equations, None, {b: 0.3, c: 0.1, k: 10}, {S: 1e6, I: 0, R: 0}, 3650, control=control))
+
+
+@cache
+def robertson():
+    fast, slow = 1e4 * y * z - 0.04 * x, 3e7 * y**2
+    return build(Model({x: fast, y: -fast - slow, z: slow}, initial={x: 1, y: 0, z: 0}, t_end=1e5))
+
+
+@cache
+def sliding():
+    """With k below 0, the state keeps to the threshold 1 once it gets there."""
+    control = OptimalControl({}, y)
+    side = sp.Piecewise((w, y < 1), (k, True))
+    return build(Model({y: side}, Caputo(a), {a: 1, k: -1, w: 1}, {y: 0}, 2, control=control))
+
+
 def spec_text(right_side="-y", extra=""):
     return (
         "import sympy as sp\n"

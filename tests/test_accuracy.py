@@ -76,31 +76,39 @@ def test_the_trapezoid_rule_takes_the_jump_and_keeps_its_order(operator, kernel_
 
 
 @pytest.mark.parametrize("order", [0.05, 0.3, 0.5, 0.9, 1.0])
-def test_the_chosen_step_meets_its_error_estimate(order):
+@pytest.mark.parametrize("method", [None, "pece"])
+def test_the_chosen_step_meets_its_error_estimate(order, method):
     times = np.linspace(0.1, 5, 50)
-    solution = linear().solve(5, params={"a": order}, t_eval=times)
+    solution = linear().solve(5, params={"a": order}, t_eval=times, method=method)
     assert np.abs(solution["y"] - relaxation(order, times)).max() <= solution.error_estimate <= 1e-5
 
 
-def test_the_chosen_step_is_stable():
-    assert linear().solve(params={"a": 0.3, "k": -5})["y"][-1] == pytest.approx(0.13708087, abs=1e-6)
+@pytest.mark.parametrize("method", [None, "pece"])
+def test_the_chosen_step_is_stable(method):
+    assert linear().solve(params={"a": 0.3, "k": -5}, method=method)["y"][-1] == pytest.approx(0.13708087, abs=1e-6)
 
 
-def test_the_chosen_step_sees_an_input_whose_period_divides_round_grids():
-    solution = linear().solve(2_000, params={"a": 1}, controls={"u": lambda t: np.cos(2 * np.pi * t)}, t_eval=[2_000])
+@pytest.mark.parametrize("method", [None, "pece"])
+def test_the_chosen_step_sees_an_input_whose_period_divides_round_grids(method):
+    solution = linear().solve(
+        2_000, method=method, params={"a": 1}, controls={"u": lambda t: np.cos(2 * np.pi * t)}, t_eval=[2_000]
+    )
     assert solution["y"][-1] == pytest.approx(1 / (1 + 4 * np.pi**2), abs=1e-5)
 
 
-def test_a_state_that_is_rounding_noise_does_not_hold_up_the_chosen_step():
+@pytest.mark.parametrize("method", [None, "pece"])
+def test_a_state_that_is_rounding_noise_does_not_hold_up_the_chosen_step(method):
     module = build(Model({x: -x / 3, y: -y / 3, z: 7 * x - y}, Caputo(0.9), initial={x: 0.1, y: 0.7, z: 0}, t_end=5))
-    solution = module.solve()
+    solution = module.solve(method=method)
     assert solution.steps < 100_000
     assert 0 < np.abs(solution["z"]).max() < 1e-14
 
 
 def test_a_solution_that_does_not_settle_says_so():
+    options = {"params": {"a": 2}, "initial": {"y": (1, 0)}, "t_eval": [20_000]}
     with pytest.warns(FraccompWarning, match="has not settled"):
-        linear().solve(20_000, params={"a": 2}, initial={"y": (1, 0)}, t_eval=[20_000])
+        linear().solve(20_000, method="pece", **options)
+    assert linear().solve(20_000, **options)["y"][0] == pytest.approx(np.cos(20_000), abs=1e-5)
 
 
 def test_no_rate_leaves_the_state_exactly_as_it_is():

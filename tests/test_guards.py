@@ -79,7 +79,7 @@ def test_no_decaying_solution_grows_in_silence(order, damping, frequency, steps,
 @pytest.mark.parametrize("steps", [5, 100, 100_000, None])
 def test_a_large_local_term_diverges_at_every_step(steps):
     with pytest.raises(SolverError, match=r'diverges at every step size.*method="trapezoid"'):
-        linear(AtanganaBaleanu(a, 1)).solve(steps=steps, params={"k": -4})
+        linear(AtanganaBaleanu(a, 1)).solve(steps=steps, method="toufik-atangana", params={"k": -4})
 
 
 @pytest.mark.parametrize("steps", [1_000, 100_000, None])
@@ -166,7 +166,7 @@ def test_gross_errors_in_the_first_steps_are_doubted():
 def test_a_return_from_rounding_error_is_doubted(start, steps):
     module = build(Model({x: x * (1 - y), y: y * (x - 1)}, initial={x: 1, y: 1}, t_end=200))
     with pytest.warns(FraccompWarning, match="rounding error|halving it changes|has not settled"):
-        module.solve(steps=steps, initial={"x": start})
+        module.solve(steps=steps, method="pece", initial={"x": start})
 
 
 def test_a_state_that_decays_into_rounding_error_is_left_in_peace():
@@ -181,7 +181,8 @@ def test_a_state_that_breaks_its_assumption_is_doubted():
 
 def test_a_model_too_stiff_for_any_step_says_so():
     with pytest.raises(SolverError, match="too stiff"):
-        linear().solve(params={"a": 0.2, "k": -1e4})
+        linear().solve(method="pece", params={"a": 0.2, "k": -1e4})
+    assert linear().solve(params={"a": 0.2, "k": -1e4})["y"][-1] == pytest.approx(reference.relaxation(0.2, 1.0, -1e4))
 
 
 def test_nan_is_traced_to_its_state():

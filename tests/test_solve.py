@@ -111,10 +111,11 @@ def test_controls_as_functions_and_arrays(control):
     np.testing.assert_allclose(linear().solve(steps=200, controls={"u": control}).y, expected, rtol=1e-11)
 
 
-def test_an_array_sets_the_steps_and_reaches_outputs(linked):
+@pytest.mark.parametrize("method", [None, "pece"])
+def test_an_array_reaches_outputs_and_sets_the_steps_of_a_method(linked, method):
     array = np.linspace(0, 5, 300_001)
-    solution = linked.solve(controls={"u": array}, t_eval=[1.00001, 4])
-    assert solution.steps == 300_000
+    solution = linked.solve(controls={"u": array}, t_eval=[1.00001, 4], method=method)
+    assert solution.steps == 300_000 if method else solution.steps < 100
     np.testing.assert_allclose(solution["x"], 3 + solution.t + 4 * np.exp(-solution.t), rtol=1e-9)
     np.testing.assert_allclose(solution["drive"], solution.t**2 + solution["x"], rtol=1e-12)
     assert list(solution) == ["x", "drive", "u"]
@@ -160,7 +161,7 @@ def test_misspelt_names_are_listed_together():
         ({"initial": {"y": None}}, "initial value of y"),
         ({"t_eval": [0, 2]}, "outside"),
         ({"t_eval": []}, "row of finite"),
-        ({"steps": 10, "controls": {"u": np.ones(10)}}, "has 10 values.*11 times"),
+        ({"controls": {"u": np.ones((2, 10))}}, "row of finite"),
         ({"controls": {"u": lambda t: 1 / t}}, "failed at t = 0: ZeroDivisionError"),
         ({"controls": {"u": lambda t: math.nan}}, "u at t = 0 must be a finite"),
         ({"controls": {"u": 1}, "params": {"u": 1}}, "both params and controls"),

@@ -69,7 +69,7 @@ def single_calls(monkeypatch):
         (lambda: reservoir, {"N0": [8e6, 9e6], "mu": [1e-5, 1e-4]}, {"steps": 1000, "method": "toufik-atangana"}),
         (coupled, {"a": [0.1, 1, 1.3], "c": [0.9, 1.5, 2], "x": [1, 2]}, {"steps": 500, "initial": {"y": (1, 3)}}),
         (every_operator, {"a": [0.5, 0.9], "b": [0.7, 1], "w": [1, 3]}, {"steps": 999}),
-        (linear, {"k": [-1, -0.5], "a": [0.5, 1]}, {"controls": {"u": np.linspace(0, 1, 301)}}),
+        (linear, {"k": [-1, -0.5], "a": [0.5, 1]}, {"steps": 300, "controls": {"u": np.linspace(0, 1, 301)}}),
     ],
 )
 def test_lanes_equal_single_solves(module, vary, options, single_calls):
@@ -156,7 +156,8 @@ def test_summaries_are_of_the_whole_grid_whatever_times_are_kept(options):
         for name in ("S", "D", "total_infected"):
             values = solution[name]
             found = [swept[f"{kind}:{name}"][index] for kind in ("final", "peak", "peak_time")]
-            assert found == pytest.approx([values[-1], values.max(), solution.t[values.argmax()]], rel=1e-12)
+            peak = (values.max(), solution.t[values.argmax()]) if "steps" in options else solution.extremes[name][1::2]
+        assert found == pytest.approx([values[-1], *peak], rel=1e-12)
         assert swept["I"][index] == pytest.approx(sidarthe.solve(**own, t_eval=[50.05])["I"], rel=1e-12)
         assert swept["cost"][index] == pytest.approx(sidarthe.cost(**own), rel=1e-12)
         assert swept["r0"][index] == pytest.approx(sidarthe.r0(own["params"]), rel=1e-13)

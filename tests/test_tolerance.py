@@ -7,7 +7,7 @@ from math import gamma
 import numpy as np
 import pytest
 import sympy as sp
-from models import LORENZ, a, b, c, diethelm_ford_freed, k, linear, quadratic, t, w, x, y, z
+from models import LORENZ, a, b, c, diethelm_ford_freed, k, linear, quadratic, robertson, t, w, x, y, z
 from pymittagleffler import mittag_leffler
 from reference import diethelm_ford_freed_solution, relaxation
 
@@ -166,9 +166,10 @@ def test_threads_get_identical_results():
 
 def test_robertsons_reactions():
     """Against the reference values of Hairer and Wanner's test problem."""
-    fast, slow = 1e4 * y * z - 0.04 * x, 3e7 * y**2
-    module = build(Model({x: fast, y: -fast - slow, z: slow}, initial={x: 1, y: 0, z: 0}, t_end=40))
-    np.testing.assert_allclose(module.solve(tol=1e-9).y[:, -1], [0.7158270687, 9.185534765e-6, 0.2841637457], rtol=1e-9)
+    module = robertson()
+    np.testing.assert_allclose(
+        module.solve(40, tol=1e-9).y[:, -1], [0.7158270687, 9.185534765e-6, 0.2841637457], rtol=1e-9
+    )
     np.testing.assert_allclose(module.solve(1e11, tol=1e-8).y[:2, -1], [2.08334015e-8, 8.33336077e-14], rtol=1e-5)
     # By then x is below the rounding of its rates, and a value below 0 sends the model off to infinity.
     with pytest.raises((SolverError, FraccompWarning)):

@@ -74,8 +74,7 @@ def analyze(
     )
     _check(request, module, plot)
     study = Study(derivation, module, request)
-    with options.announcing_compilation():
-        document, data = analyse(study)
+    document, data = analyse(study)
     documents.emit(document, data, shown, out)
     if study.failure is not None:
         raise study.failure

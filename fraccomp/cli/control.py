@@ -71,13 +71,12 @@ def control(
         limits = {"solver": solver, "tolerance": tolerance, "max_iterations": max_iterations}
         return module.optimal_control(t_end, steps=steps, h=h, params=held, initial=initial, method=method, **limits)
 
-    with options.announcing_compilation():
-        optimum, compared = optimised(free), {}
-        for plan in plans:
-            try:
-                compared[plan] = optimum if plan == free else optimised(plan)
-            except SolverError as error:
-                compared[plan] = str(error)
+    optimum, compared = optimised(free), {}
+    for plan in plans:
+        try:
+            compared[plan] = optimum if plan == free else optimised(plan)
+        except SolverError as error:
+            compared[plan] = str(error)
     sections.append(optimum_report.optimum_section(optimum))
     data |= optimum_report.optimum_data(optimum)
     if compared:

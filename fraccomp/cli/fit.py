@@ -58,6 +58,7 @@ def fit(
     """Estimate a spec's values from data."""
     from fraccomp.cli import documents, results
     from fraccomp.report.fit import fit_data, fit_document
+    from fraccomp.runtime.solving import checked
 
     options.check_suffix(out, "-o", (".csv", *documents.SUFFIXES))
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
@@ -80,24 +81,24 @@ def fit(
     solving = {"params": params, "initial": initial, "t_end": t_end, "steps": steps, "tol": tol}
     weighing = {"weights": _numbers_or_columns(weights, "--weight"), "sigma": _numbers_or_columns(sigma, "--sigma")}
     observed = options.read_pairs(observe, "--observe", "COLUMN=NAME")
-    with options.announcing_compilation():
-        found = module.fit(
-            data,
-            observe=observed,
-            estimate=bounds,
-            log=log,
-            starts=starts,
-            seed=seed,
-            level=level,
-            **weighing,
-            **solving,
-            **reading,
-        )
+    found = module.fit(
+        data,
+        observe=observed,
+        estimate=bounds,
+        log=log,
+        starts=starts,
+        seed=seed,
+        level=level,
+        **weighing,
+        **solving,
+        **reading,
+    )
 
     if documents.wants_csv(out):
         results.save_tables([found._table()], out)
     facts = {"format": RESULT_FORMAT, "model": module.NAME, **fit_data(found)}
-    documents.emit(fit_document(found), facts, shown, out)
+    error = None if steps is None else checked(found.solution).error_estimate
+    documents.emit(fit_document(found, error), facts, shown, out)
     if plot is not None:
         results.save_drawing(found._draw, plot)
     if not found.converged:

@@ -1,8 +1,6 @@
 """The flags that commands share."""
 
-import sys
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
@@ -25,12 +23,10 @@ Settings = Annotated[
     ),
 ]
 EndTime = Annotated[float | None, typer.Option("--t-end", metavar="T", help="The last time. Default: the spec's.")]
-Steps = Annotated[
-    float | None, typer.Option("--steps", metavar="N", help="Equal steps. Default: doubled until the solution settles.")
-]
+Steps = Annotated[float | None, typer.Option("--steps", metavar="N", help="Equal steps. Default: the solver chooses.")]
 Method = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="pece, toufik-atangana or trapezoid. Default: the one for the operator."),
+    typer.Option(metavar="NAME", help="For equal steps: pece, toufik-atangana or trapezoid."),
 ]
 LongestStep = Annotated[float | None, typer.Option("--h", metavar="H", help="The longest step, in place of --steps.")]
 Tolerance = Annotated[
@@ -139,23 +135,3 @@ def keep_hypothesis_in_the_cache() -> None:
     from hypothesis.configuration import set_hypothesis_home_dir
 
     set_hypothesis_home_dir(platformdirs.user_cache_path("fraccomp") / "hypothesis")
-
-
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
-    """Tell someone at a terminal why the first run of a model is slow."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        silent = not sys.stderr.isatty()
-
-        def on_start(self, _: object) -> None:
-            if not self.silent:
-                print("Compiling the model's kernels; later runs reuse them.", file=sys.stderr)
-            self.silent = True
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield

@@ -69,8 +69,7 @@ def report(
         Request(spec, command, figures, params, initial, t_end, steps, method, tol, drawn, seed, skipped),
     )
     options.keep_hypothesis_in_the_cache()
-    with options.announcing_compilation():
-        document = paper(subject)
+    document = paper(subject)
     documents.save_document(document, out)
     for title, reason in subject.failures.items():
         print(f"error: {title}: {reason}", file=sys.stderr)

@@ -71,13 +71,6 @@ def save_tables(tables: Iterable[Mapping[str, np.ndarray]], path: Path) -> None:
             writer.writerows(zip(*cells, strict=True))
 
 
-def save_figure(solution: Solution, path: Path) -> None:
-    from fraccomp.runtime.plotting import draw
-
-    series = {name: solution[name] for name in solution}
-    save_drawing(lambda figure: draw(figure, solution._model_name, solution.t, series), path)
-
-
 def save_drawing(draw: Callable[["Figure"], "Figure"], path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -103,6 +96,7 @@ def write_json(solution: Solution, file: TextIO) -> None:
         "states": {name: solution[name].tolist() for name in states},
         "outputs": {name: with_nulls(solution[name].tolist()) for name in others if name in solution._outputs},
         "controls": {name: solution[name].tolist() for name in others if name not in solution._outputs},
+        "extremes": {name: with_nulls(found._asdict()) for name, found in solution.extremes.items()},
     }
     print(json.dumps(document, allow_nan=False), file=file)
 

@@ -37,9 +37,8 @@ def series(
     shown = documents.printed_format(as_json, latex)
     chosen = read_settings(method, terms, shared, fit_end, error, t_end)
     derivation, module, params, initial = documents.load(spec, settings)
-    with options.announcing_compilation():
-        found = Series(derivation, module, params, initial, chosen)
-        document = series_document(found, formulas)
+    found = Series(derivation, module, params, initial, chosen)
+    document = series_document(found, formulas)
     in_json = formulas and documents.wants_json(shown, out)
     data = {"format": RESULT_FORMAT, "model": module.NAME, **series_data(found, in_json)}
     documents.emit(document, data, shown, out)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
@@ -64,6 +65,7 @@ def sweep(
     from fraccomp.report import sweep as report
     from fraccomp.runtime import arguments
     from fraccomp.runtime.sweeps import cluster, plotting
+    from fraccomp.runtime.sweeps.checking import step_errors
 
     options.check_suffix(out, "-o", (".csv", *documents.SUFFIXES))
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
@@ -85,7 +87,7 @@ def sweep(
     shared |= {"keep": keep or None, "workers": workers}
 
     describe: Any
-    with ExitStack() as stack, options.announcing_compilation():
+    with ExitStack() as stack:
         if scheduler is not None:
             shared["client"] = stack.enter_context(cluster.connect(scheduler))
         if sobol is not None or prcc is not None:
@@ -99,7 +101,12 @@ def sweep(
 
     if documents.wants_csv(out):
         results.save_tables(_tables(found, runs), out)
-    data = {"format": RESULT_FORMAT, "model": module.NAME}
+    data: dict[str, Any] = {"format": RESULT_FORMAT, "model": module.NAME}
+    if (steps, h) != (None, None) and set(runs) != {"r0"}:
+        solving = {name: shared[name] for name in ("t_end", "steps", "h", "method")}
+        errors = step_errors(runs, module.STATES, partial(module.solve, **solving), params, initial)
+        document.sections.extend(report.error_sections(errors))
+        data["error_estimate"] = max(errors, default=None)
     data |= describe(found) if documents.wants_json(shown, out) else {}
     documents.emit(document, data, shown, out)
     if plot is not None:

@@ -43,7 +43,7 @@ def verify(
     given = {"params": params, "initial": initial, "t_end": t_end, "method": method}
     names = [name.strip() for each in only for name in each.split(",")] if only else None
     found, printed = [], sys.stdout
-    with options.announcing_compilation(), redirect_stdout(sys.stderr):  # what a claims file prints is no result
+    with redirect_stdout(sys.stderr):  # what a claims file prints is no result
         for outcome in outcomes(Derivation(derivation._system), module, given, claims, names, seed, points):
             found.append(outcome)
             if not as_json:

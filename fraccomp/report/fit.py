@@ -10,7 +10,8 @@ from fraccomp.typeset.document import Block, Document, Names, Section, Table, Ve
 _CLEAR = 2  # a smaller difference in AIC decides nothing
 
 
-def fit_document(fit: Fit) -> Document:
+def fit_document(fit: Fit, error: float | None) -> Document:
+    """`error` is that of the solution, if its step was given."""
     solution, (agreeing, starts) = fit.solution, fit._starts
     rows = [
         (label(name), _rounded(value), *map(_rounded, fit.intervals[name]), _rounded(fit.standard_errors[name], 3))
@@ -18,7 +19,8 @@ def fit_document(fit: Fit) -> Document:
     ]
     headings = ("", "Estimate", f"{fit.level * 100:g}% from", "to", "Standard error")
     estimates: list[Block] = [
-        f"{agreeing} of {starts} searches ended here. Solved by {solution.method}, in {solution.steps:,} steps.",
+        f"{agreeing} of {starts} searches ended here. Solved by {solution.method}, in {solution.steps:,} steps"
+        + ("." if error is None else f", with an estimated relative error of {error:.1e}."),
         Table(headings, rows),
     ]
     columns = [

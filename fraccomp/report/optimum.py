@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fraccomp.runtime.control.optimum import Optimum
+from fraccomp.runtime.solving import checked
 from fraccomp.typeset.document import Block, Section, Table, label
 
 Strategies = Mapping[tuple[str, ...], Optimum | str]  # by the controls that are free; a string is why it failed
@@ -16,6 +17,8 @@ def optimum_section(optimum: Optimum) -> Section:
     rows: list[tuple[str, Any]] = [("cost", optimum.cost), ("cost without control", _uncontrolled_cost(optimum))]
     if optimum.error_estimate is not None:
         rows.append(("relative change from half the steps", f"{optimum.error_estimate:.0e}"))
+    elif (error := checked(optimum.solution).error_estimate) is not None:
+        rows.append(("relative error of the states, against a finer solve", f"{error:.0e}"))
     blocks: list[Block] = [f"By {optimum.solver}, on {grid}. {optimum.message}"]
     blocks.append(Table((), [row for row in rows if row[1] is not None]))
     summaries = [
@@ -71,4 +74,4 @@ def _facts(optimum: Optimum) -> dict[str, Any]:
 
 
 def _uncontrolled_cost(optimum: Optimum) -> float | None:
-    return None if optimum._uncontrolled is None else optimum._uncontrolled.cost
+    return None if optimum._uncontrolled is None else optimum._uncontrolled[0]

@@ -29,6 +29,13 @@ def sweep_document(sweep: Sweep) -> Document:
     return Document(f"Sweep of {sweep._description}", [Section("Runs", blocks)])
 
 
+def error_sections(errors: list[float]) -> list[Section]:
+    if not errors:
+        return []
+    which = f"{len(errors)} of the runs, at the ends of the ranges" if len(errors) > 1 else "one run"
+    return [Section("Error", [f"Against finer solves of {which}, the largest relative error is {max(errors):.1e}."])]
+
+
 def sweep_data(sweep: Sweep) -> dict[str, Any]:
     memory.require(_BYTES_PER_JSON_NUMBER * sum(sweep[name].size for name in sweep), "Keep less, or use CSV.")
     return {

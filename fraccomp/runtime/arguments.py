@@ -1,7 +1,7 @@
 """Reading what a caller passes: numbers, counts, choices and dicts of names."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -92,6 +92,25 @@ def looked_up(name: Any, values: Mapping[str, _Value], missing: str) -> _Value:
     if (key := name_of(name)) not in values:
         raise UnknownNameError(f"{missing} '{key}'.{nearest(key, values)}")
     return values[key]
+
+
+class ByName(Mapping[str, _Value]):
+    """A result's values by name, or by symbol."""
+
+    def __init__(self, values: dict[str, _Value], missing: str) -> None:
+        self._values, self._missing = values, missing
+
+    def __getitem__(self, name: Any) -> _Value:
+        return looked_up(name, self._values, self._missing)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
 
 
 def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> dict[str, Any]:

@@ -1,39 +1,31 @@
 """The functions that a generated module offers."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fraccomp.errors import FraccompError, abridged, warn
+from fraccomp.errors import FraccompError, abridged
+from fraccomp.keywords import explaining_keywords
 from fraccomp.notebook import html_table
-from fraccomp.runtime import arguments
-from fraccomp.runtime.completion import solution_of, solve_to_tolerance
+from fraccomp.runtime import arguments, solving
 from fraccomp.runtime.definition import Definition, Kernel
-from fraccomp.runtime.grid import Grid, check_times, count_steps
+from fraccomp.runtime.grid import check_times, count_steps
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem, evaluate, pose, resolve_inputs
-from fraccomp.runtime.refine import march_and_check, march_to_convergence
-from fraccomp.runtime.scheme import Scheme, choose_scheme, read_tol
+from fraccomp.runtime.problem import evaluate, pose, resolve_inputs
+from fraccomp.runtime.scheme import choose_scheme, read_tol
 from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.task import Task
 
 _TIME_RANGE = (1e-100, 1e100)
-
-
-class Task(NamedTuple):
-    problem: Problem
-    scheme: Scheme
-    t_end: float
-    steps: int | None
-    times: Floats | None
-    tol: float | None = None  # if given, the scheme and the steps are not used
 
 
 class CompiledModel:
     def __init__(self, **definition: Any) -> None:
         self._model = Definition(**definition)
 
+    @explaining_keywords
     def solve(
         self,
         t_end: float | None = None,
@@ -51,30 +43,22 @@ class CompiledModel:
     ) -> Solution:
         """Solve the model from t = 0 to t_end, which defaults to the spec's.
 
-        steps, h    the number of equal steps, or the longest step. With neither, the step is halved until the
-                    solution settles.
+        With no step, method or tolerance, the result is within 1e-5 of each state's largest magnitude, or warns.
+
         params      name to value, for parameters, orders and constant controls.
         initial     state name to value, or to (y0, dy0) for an order above 1.
-        controls    name to a number, an array with a value for each time of the grid, or a function of time.
-        method      "pece", "toufik-atangana" or the implicit "trapezoid". The default suits the model's operator.
+        controls    name to a number, a function of time, an array spread evenly over the time, or a pandas Series.
+        t_eval      the times to keep.
+        tol         the error allowed, as a share of each state's largest magnitude.
+        steps, h    the number of equal steps, or the longest step.
+        method      for equal steps: "pece", "toufik-atangana" or the implicit "trapezoid". The default suits the
+                    model's operator. With a method and no step, the step is halved until the solution settles.
         history     "fast", or "direct" for the plain quadratic sum.
-        tol         in place of steps and method: the error allowed, as a share of each state's largest magnitude.
-        t_eval      the times to keep. Memory then does not grow with the steps.
         correctors  how often PECE corrects each step.
         """
-        problem, scheme, end, step_count, times, tolerance = self.read(
-            t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors
-        )
+        task = self.read(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors)
         try:
-            if tolerance is not None:
-                return solve_to_tolerance(problem, end, tolerance, times)
-            if step_count is None:
-                trajectory = march_to_convergence(problem, scheme, end, times)
-            else:
-                trajectory = march_and_check(problem, scheme, Grid(end, step_count), times)
-            for doubt in trajectory.doubts:
-                warn(doubt)
-            return solution_of(problem, scheme, trajectory, times)
+            return solving.solve(task)
         except MemoryError:
             raise FraccompError("The result does not fit in memory. Keep fewer times, with t_eval.") from None
 
@@ -107,7 +91,10 @@ class CompiledModel:
         problem = pose(model, params, initial, controls)
         times = None if t_eval is None else arguments.vector(t_eval, "t_eval")
         end = _end_time(model, problem.parameters, t_end, times)
-        return Task(problem, scheme, end, problem.controls.fit_steps(count_steps(end, steps, h)), times, tolerance)
+        count = count_steps(end, steps, h)
+        problem.controls.check_indices(end, count)
+        plain = count is tolerance is method is None and scheme[1:] == (1, "fast")
+        return Task(problem, scheme, end, count, times, tolerance, plain)
 
     def end_time(self, t_end: float | None, params: Mapping[str, float] | None) -> float:
         """Where a solve with these arguments ends."""

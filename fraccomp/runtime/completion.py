@@ -6,7 +6,8 @@ import numpy as np
 
 from fraccomp.errors import warn
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.march import Trajectory
+from fraccomp.runtime.march import Trajectory, floors_raised
+from fraccomp.runtime.origin import EqualSteps, Origin, before_jump
 from fraccomp.runtime.problem import Problem, warn_of_negatives
 from fraccomp.runtime.scheme import Scheme
 from fraccomp.runtime.solution import Solution
@@ -14,62 +15,45 @@ from fraccomp.runtime.solution import Solution
 _OVERSHOOT = 1e-3  # how far below 0 a step may carry a state, as a share of its peak
 
 
-def solve_to_tolerance(problem: Problem, t_end: float, tol: float, times: Floats | None) -> Solution:
-    from fraccomp.runtime.adaptive.solve import METHOD, solve
-
-    times, (path, states, error_estimate, doubts) = solve(problem, t_end, tol, times)
-    for doubt in doubts:
-        warn(doubt)
-    controls = problem.controls.at_times(t_end, times)
-    return _solution(problem, times, states, controls, METHOD, len(path.spans), error_estimate, implicit=True)
-
-
 def solution_of(problem: Problem, scheme: Scheme, trajectory: Trajectory, times: Floats | None) -> Solution:
-    grid, method = trajectory.grid, scheme.method
-    if times is None:
-        times, controls = grid.times(0, grid.steps), problem.controls.on_steps(grid, 0, grid.steps)
-    else:
-        controls = problem.controls.at_times(grid.t_end, times)
-    facts = method.name, grid.steps, trajectory.error_estimate
-    return _solution(problem, times, trajectory.values, controls, *facts, implicit=method.implicit)
+    grid, values, estimate = trajectory.grid, trajectory.values, trajectory.error_estimate
+    origin = EqualSteps(problem, scheme, grid, values if times is None else None, bool(trajectory.doubts))
+    if times is not None:
+        return solution_at(origin, times, values, estimate)
+    return solution_at(origin, grid.all_times(), values, estimate, problem.controls.on_steps(grid, 0, grid.steps))
 
 
-def _solution(
-    problem: Problem,
-    times: Floats,
-    states: Floats,
-    controls: Floats,
-    method: str,
-    steps: int,
-    error_estimate: float | None,
-    *,
-    implicit: bool,
+def solution_at(
+    origin: Origin, times: Floats, states: Floats, error_estimate: float | None, controls: Floats | None = None
 ) -> Solution:
-    model = problem.model
-    if implicit and problem.jumps:
-        states[:, times == 0] = problem.initial[:, None]
+    problem, model = origin.problem, origin.problem.model
+    if controls is None:
+        controls = problem.controls.at_times(origin.t_end, times)
+    if not origin.ringing_until:
+        before_jump(problem, times, states)
     series = dict(zip(model.states, states, strict=True))
     declared = (name for name in model.nonnegative if name in series)
     warn_of_negatives(model, [name for name in declared if dips_below_zero(series[name])])
-    if model.tabulate_outputs is not None:
-        outputs = np.empty((len(model.outputs), len(times)))
-        model.tabulate_outputs(times, states, problem.parameters, controls, outputs)
-        series.update(zip(model.outputs, outputs, strict=True))
+    if model.outputs:
+        outputs = problem.outputs(times, states, controls)
         if not np.isfinite(outputs).all():
+            if isinstance(origin, EqualSteps) and floors_raised(problem, origin.t_end):
+                outputs = problem.outputs(times, states, controls)
             _warn_of_undefined(model.outputs, outputs, times)
+        series.update(zip(model.outputs, outputs, strict=True))
     series.update(zip(model.controls, np.broadcast_to(controls.T, (len(model.controls), len(times))), strict=True))
     return Solution(
         t=times,
         y=states,
-        steps=steps,
-        method=method,
+        steps=origin.steps,
+        method=origin.method,
         error_estimate=error_estimate,
         _model_name=model.name,
-        _rings=problem.jumps and not implicit,
         _outputs=model.outputs,
         _parameters=dict(zip(model.parameters, problem.parameters.tolist(), strict=False)),
         _columns=(*model.states, *model.outputs, *problem.controls.given),
         _series=series,
+        _origin=origin,
     )
 
 

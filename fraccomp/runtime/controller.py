@@ -35,7 +35,7 @@ class Controller:
         t_eval: ArrayLike | None = None,
         correctors: int = 1,
     ) -> float:
-        """The running cost, by the trapezoid rule on the grid of that solve or to `tol`, plus the terminal cost."""
+        """The integral of the running cost along that solve, plus the terminal cost."""
         from fraccomp.runtime.control.costs import cost
 
         costs = self._costs
@@ -57,7 +57,10 @@ class Controller:
         t_eval: ArrayLike | None = None,
         correctors: int = 1,
     ) -> dict[str, Floats]:
-        """For each control, the exact derivatives of `cost` by its values at the times of the grid."""
+        """For each control, the exact derivatives of the cost on a grid, by the control's values at its times.
+
+        The grid is that of `steps` or `h`, or else that of an array in `controls`, or else one that is chosen.
+        """
         from fraccomp.runtime.control.costs import cost_gradient
 
         costs = self._costs

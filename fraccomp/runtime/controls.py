@@ -1,4 +1,4 @@
-"""Controls as inputs of a solve: constants, arrays on the grid, or functions of time."""
+"""Controls as inputs of a solve: constants, data, or functions of time."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.errors import FraccompError
+from fraccomp.errors import FraccompError, warn
 from fraccomp.runtime import arguments
-from fraccomp.runtime.grid import Grid, interpolate
+from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.samples import Samples, doubt_about_index, is_series, read_samples
 
 
 class Controls:
@@ -19,7 +20,8 @@ class Controls:
         self._names, self._bounds = names, bounds
         self.given = tuple(name for name in names if name in given)
         self.constants = self.switched_off()
-        self._arrays: dict[int, Floats] = {}
+        self._samples: dict[int, Samples] = {}
+        self._series: dict[str, Any] = {}
         self._functions: dict[int, Callable[[Any], Any]] = {}
         for index, (name, (low, high)) in enumerate(zip(names, bounds, strict=True)):
             if not low <= high:
@@ -30,7 +32,8 @@ class Controls:
             if callable(value) and not hasattr(value, "free_symbols"):
                 self._functions[index] = value
             elif isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0:
-                self._arrays[index] = arguments.vector(value, f"The control {name}")
+                self._samples[index] = read_samples(value, name)
+                self._series |= {name: value} if is_series(value) else {}
             else:
                 self.constants[0, index] = arguments.number(value, f"The control {name}, if no array or function,")
 
@@ -41,11 +44,15 @@ class Controls:
 
     @property
     def vary(self) -> bool:
-        return bool(self._arrays or self._functions)
+        return bool(self._samples or self._functions)
 
     @property
     def varying(self) -> list[int]:
-        return [*self._arrays, *self._functions]
+        return [*self._samples, *self._functions]
+
+    @property
+    def sampled(self) -> list[int]:
+        return [*self._samples]
 
     @property
     def called(self) -> bool:
@@ -56,24 +63,36 @@ class Controls:
         """One row: 0, clipped to the bounds."""
         return np.array([[min(max(0.0, low), high) for low, high in self._bounds]], np.float64)
 
-    def fit_steps(self, steps: int | None) -> int | None:
-        """The number of steps, which arrays set if the caller did not."""
-        for index, array in self._arrays.items():
-            steps = steps or max(1, len(array) - 1)
-            if len(array) != steps + 1:
-                raise FraccompError(
-                    f"The control {self._names[index]} has {len(array):,} values, but a grid of {steps:,} steps has "
-                    f"{steps + 1:,} times. Give a value for each time, or a function of time."
-                )
-        return steps
+    @property
+    def intervals(self) -> int | None:
+        """Of the longest array, if there is one."""
+        lengths = [len(samples.values) for samples in self._samples.values() if samples.own_times is None]
+        return max(2, *lengths) - 1 if lengths else None
+
+    def knots(self, t_end: float) -> Floats:
+        """The times from 0 to t_end between which all the data are linear."""
+        if not self._samples:
+            return np.array([0.0, t_end])
+        times = np.concatenate([[0, t_end], *(samples.times(t_end) for samples in self._samples.values())])
+        return np.unique(times.clip(0, t_end))
+
+    def check_indices(self, t_end: float, steps: int | None) -> None:
+        for name, series in self._series.items():
+            if doubt := doubt_about_index(series, name, t_end, steps):
+                warn(doubt)
+
+    def lie_on(self, grid: Grid) -> bool:
+        """Whether each is a constant, or an array with a value for each of its times."""
+        on_grid = (each.own_times is None and len(each.values) == grid.steps + 1 for each in self._samples.values())
+        return not self._functions and all(on_grid)
 
     def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
         """A row for each step from `first` to `last`, or one row if nothing varies."""
-        if self._functions or any(len(array) != grid.steps + 1 for array in self._arrays.values()):
+        if not self.lie_on(grid):
             return self.at_times(grid.t_end, grid.times(first, last))
         table = np.repeat(self.constants, last - first + 1, axis=0) if self.vary else self.constants
-        for index, array in self._arrays.items():
-            table[:, index] = array[first : last + 1]
+        for index, samples in self._samples.items():
+            table[:, index] = samples.values[first : last + 1]
         return table
 
     def only_varying(self, table: Floats) -> Floats:
@@ -89,18 +108,18 @@ class Controls:
     def tabulated(self, table: Floats) -> "Controls":
         """All of them set, to the columns of a table with a row for each time of a grid."""
         other = copy(self)
-        other.given, other._arrays, other._functions = tuple(self._names), dict(enumerate(table.T)), {}
+        other.given, other._samples, other._functions = tuple(self._names), dict(enumerate(map(Samples, table.T))), {}
         return other
 
     def at_times(self, t_end: float, times: Floats) -> Floats:
-        """A row for each time, or one row if nothing varies. Arrays are linear between their points."""
+        """A row for each time, or one row if nothing varies."""
         if not self.vary:
             return self.constants
         table = np.repeat(self.constants, len(times), axis=0)
         for index, function in self._functions.items():
             table[:, index] = _tabulate(function, times, self._names[index])
-        for index, array in self._arrays.items():
-            table[:, index] = interpolate(array, Grid(t_end, len(array) - 1).positions(times))
+        for index, samples in self._samples.items():
+            table[:, index] = samples.at(t_end, times)
         return table
 
 

@@ -52,6 +52,19 @@ class Definition:
     rate_changes: Kernel | None = None  # the right sides' derivatives by the parameters, then the controls
     output_changes: Kernel | None = None  # the outputs' by the states, then by those
 
+    # Given only by modules that have any.
+    smooth_switches: int = 0  # so many of the switches, the last ones, are no jump, kink or pole
+    floors: tuple[tuple[int, int], ...] = ()  # for each base of a power: where _p holds its least value; its switch
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether it has what the adaptive solver and the trapezoid rule need, as modules do from format 3 on."""
+        return self.slopes is not None
+
+    @property
+    def has_kinks(self) -> bool:
+        return len(self.switch_kinds) > self.smooth_switches
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Structure:

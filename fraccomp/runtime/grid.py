@@ -11,7 +11,9 @@ from fraccomp.runtime.jit import exact_kernel
 from fraccomp.runtime.layout import Floats
 
 MAX_STEPS = 10**10
+EVEN_INTERVALS = 1_000  # between the times of a result, at least, where the caller names neither those nor a step
 _ROUNDING = 1e-14
+_SINGLE_ROUNDING = 2.0**-22  # times and t_end may each have been stored as float32
 
 
 class Grid(NamedTuple):
@@ -32,6 +34,9 @@ class Grid(NamedTuple):
         if last == self.steps:
             times[-1] = self.t_end
         return times
+
+    def all_times(self) -> Floats:
+        return self.times(0, self.steps)
 
     def positions(self, times: Floats) -> Floats:
         """The times counted in steps. One within rounding of a step falls on it."""
@@ -68,9 +73,9 @@ def count_steps(t_end: float, steps: Any, h: Any) -> int | None:
 
 
 def check_times(times: Floats, t_end: float) -> None:
-    if times.min() < 0 or times.max() > t_end * (1 + _ROUNDING):
+    if times.min() < 0 or times.max() > t_end * (1 + _SINGLE_ROUNDING):
         raise FraccompError(
-            f"t_eval runs from {times.min():g} to {times.max():g}, outside the solve's 0 to {t_end:g}. "
+            f"t_eval runs from {times.min():.9g} to {times.max():.9g}, outside the solve's 0 to {t_end:.9g}. "
             "Drop those times, or raise t_end."
         )
 

@@ -1,16 +1,17 @@
 """From what a kernel noted on its way to an error or a warning that names the state, the time and the remedy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fraccomp.errors import SolverError
-from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.failures import Diverges, Unstable, undefined_rate
+from fraccomp.runtime.grid import MAX_STEPS, Grid
 from fraccomp.runtime.layout import BLOCK, RECENT, Floats, Records
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.stability import Instability, Trouble, instabilities, linearise, sound_steps
+from fraccomp.runtime.stability import Instability, Trouble, instabilities, linearise, stable_steps
 
 # Defects, as shares of the state's largest magnitude.
 _NOTICEABLE = 1e-5
@@ -18,6 +19,7 @@ _GROSS = 0.25
 _HUGE = 1e100
 _TINY = 1e-300
 _REGROWTH = 10  # e-foldings over the solve that could lift a state out of rounding error
+_STIFF_STEPS = 100  # a mode that dies away, and needs more than these for stability, is stiff
 _OVERFLOW_STEPS = 32  # from a blow-up to the overflow that reveals it, at most
 
 
@@ -61,7 +63,7 @@ class Guards:
         self._problem, self._scheme, self._grid, self._run, self._tracks = problem, scheme, grid, run, tracks
         self._names = problem.model.states
 
-    def review(self) -> tuple[str, ...]:
+    def review(self, explain: Callable[[SolverError], SolverError]) -> tuple[str, ...]:
         """After a solve that stayed finite: raise if it is wrong, and return the doubts if it may be."""
         tracks, grid = self._tracks, self._grid
         end = tracks["values"][:, (grid.steps - 1) % BLOCK]
@@ -73,7 +75,7 @@ class Guards:
         first = self._first_finding(self._noted_points(), largest > _NOTICEABLE, skip=Trouble.GROWTH) or at_end
         if first is None:
             return doubts
-        error = self._unstable(first)
+        error = explain(self._unstable(first))
         if at_end is not None or (largest * _memory_shares(tracks))[first.instability.state] > _GROSS:
             raise error
         return (*doubts, f"{error} The solve recovered, but may be wrong from that time on.")
@@ -139,39 +141,10 @@ class Guards:
         return None
 
     def _unstable(self, finding: _Finding) -> SolverError:
-        trouble, state, eigenvalue = finding.instability
-        form, grid = self._problem.state_forms[state], self._grid
-        shown = f"{eigenvalue.real:.3g}" if eigenvalue.imag == 0 else f"{eigenvalue:.3g}"
-        if trouble == Trouble.GROWTH and self._scheme.method.implicit:  # its values stay bounded, and tell nothing
-            return self._error(
-                state,
-                finding.step,
-                f"The step h = {grid.h:.3g} is too long for the growth of {{}}, where the Jacobian has the eigenvalue "
-                f"{shown}. Use tol, or take far more steps.",
-            )
-        if trouble == Trouble.GROWTH:
-            return self._blow_up(state, max(1, finding.step))
-        if trouble == Trouble.LOCAL_TERM:
-            return self._error(
-                state,
-                finding.step,
-                f"The method {self._scheme.method.name} is unstable in {{}} and diverges at every step size: the "
-                f"Jacobian's eigenvalue {shown} times the operator's local weight {form.local:.3g} is past 1 in size. "
-                'Use method="trapezoid" or tol, which treat that term implicitly.',
-            )
-        steps = sound_steps(self._scheme, form, grid, eigenvalue)
-        # Above order 1, the trapezoid rule too needs short steps.
-        stable = 'method="trapezoid" or tol, which are' if form.order <= 1 else "tol, which is"
-        remedy = (
-            f"Take at least {steps:,} steps (h = {grid.t_end / steps:.3g}), or use {stable} stable at any step."
-            if steps is not None
-            else f"The model is too stiff for this method. Use {stable} stable at any step."
-        )
-        return self._error(
-            state,
-            finding.step,
-            f"The step h = {grid.h:.3g} is unstable in {{}}, where the Jacobian has the eigenvalue {shown}. {remedy}",
-        )
+        instability = finding.instability
+        if instability.trouble == Trouble.GROWTH and not self._scheme.method.implicit:
+            return self._blow_up(instability.state, max(1, finding.step))
+        return unstable(self._problem, self._scheme, self._grid, instability, self._grid.time(finding.step))
 
     def _blow_up(self, state: int, step: int) -> SolverError:
         return self._error(
@@ -198,14 +171,38 @@ class Guards:
         return SolverError(message.replace("{}", f"the state '{name}' at t = {time:.6g}", 1), name, time)
 
 
-def undefined_rate(names: tuple[str, ...], state: int, time: float, values: Floats, remedy: str) -> SolverError:
-    known = [f"{name} = {value:.6g}" for name, value in zip(names, values, strict=True) if np.isfinite(value)]
-    where = f", where {', '.join(known)}" if 0 < len(known) <= 10 else ""
-    remedy = remedy if time else "It must be finite at t = 0 too: check the initial values"
-    return SolverError(
-        f"The right side is NaN or infinite in the state '{names[state]}' at t = {time:.6g}{where}. Look for a "
-        "division by 0, a root or logarithm of a negative number, or a Piecewise with no branch to take. "
-        f"{remedy}, or guard the term with Max or Piecewise.",
-        names[state],
-        time,
-    )
+def unstable(problem: Problem, scheme: Scheme, grid: Grid, instability: Instability, time: float) -> Unstable:
+    trouble, state, eigenvalue = instability
+    name, form = problem.model.states[state], problem.state_forms[state]
+    place, shown = f"the state '{name}' at t = {time:.6g}", _shown(eigenvalue)
+    if trouble == Trouble.LOCAL_TERM:
+        return Diverges(
+            f"The method {scheme.method.name} is unstable in {place} and diverges at every step size: the Jacobian's "
+            f"eigenvalue {shown} times the operator's local weight {form.local:.3g} is past 1 in size. Give no step "
+            'and no method, or use method="trapezoid" or tol, which treat that term implicitly.',
+            name,
+            time,
+        )
+    fault = "too long for the growth of" if trouble == Trouble.GROWTH else "unstable in"
+    cause = f"The step h = {grid.h:.3g} is {fault} {place}, where the Jacobian has the eigenvalue {shown}."
+    steps = stable_steps(scheme, form, grid, eigenvalue)
+    with_margin = 2 * steps if steps is not None and 2 * steps <= MAX_STEPS else None
+    return Unstable(f"{cause} {remedy(problem, grid, instability, with_margin)}", name, time, cause)
+
+
+def remedy(problem: Problem, grid: Grid, fastest: Instability | None, steps: int | None) -> str:
+    """For a step that is too long, given the steps that would do, or None if no number is known to."""
+    # Above order 1, the trapezoid rule too needs short steps.
+    damps = fastest is not None and fastest.trouble == Trouble.STEP and problem.state_forms[fastest.state].order <= 1
+    other = "give no step and no method, or use " + ('method="trapezoid" or tol' if damps else "tol")
+    decays = fastest is not None and abs(fastest.eigenvalue.imag) < -10 * fastest.eigenvalue.real
+    if steps is None:
+        return f"The model is too {'stiff' if decays else 'fast'} for this method: {other}."
+    advice = f"Take at least {steps:,} steps (h = {grid.t_end / steps:.3g}), or {other}."
+    if fastest is not None and decays and steps > _STIFF_STEPS:
+        return f"The model is stiff: a mode of rate {_shown(fastest.eigenvalue)} dies away within a step. {advice}"
+    return advice
+
+
+def _shown(eigenvalue: complex) -> str:
+    return f"{eigenvalue.real:.3g}" if eigenvalue.imag == 0 else f"{eigenvalue:.3g}"

@@ -3,11 +3,14 @@
 import sys
 import zlib
 from collections.abc import Callable
+from functools import lru_cache, partial
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from fraccomp._version import __version__
 from fraccomp.errors import FraccompError
@@ -16,7 +19,7 @@ NEWEST_FORMAT = 4
 # Kernels are compiled into their callers, and Numba's cache notices a change only in the caller's own file.
 _SHARED_FILES = (
     *("exponentials", "frames", "history", "jit", "layout", "linear", "methods", "simd", "watch"),
-    *("lanes/history", "lanes/layout", "lanes/watch"),
+    *("lanes/history", "lanes/layout", "lanes/watch", "adaptive/records", "adaptive/tableau"),
 )
 _SOURCES = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SHARED_FILES)
 _RELEASE = f"{zlib.crc32(_SOURCES + __version__.encode()):08x}"
@@ -67,7 +70,26 @@ def inlined_helper(function: Any) -> Any:
 
 def inner_kernel(function: Any) -> Any:
     """For those that only a shared kernel calls."""
-    return numba.njit(**_options(reorder_sums=True, inner=True))(function)
+    return numba.njit(**_options(reorder_sums=True, inner=True), pipeline_class=_ForCallers)(function)
+
+
+class _LinkedLibrary(JITCodeLibrary):
+    """Code that is only linked into its callers. Numba would optimise it and make machine code for nothing."""
+
+    def _optimize_final_module(self) -> None:
+        for_linking = self._final_module.clone()
+        for own, linked in zip(self._final_module.functions, for_linking.functions, strict=True):
+            if not own.is_declaration:
+                own.linkage, linked.linkage = "internal", "linkonce_odr"
+        self._shared_module = for_linking
+        super()._optimize_final_module()  # which finds all of it unused
+
+
+class _ForCallers(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        library = _LinkedLibrary(target.codegen(), "inner")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
 
 
 A_ROW, A_MATRIX = numba.float64[::1], numba.float64[:, ::1]
@@ -75,15 +97,34 @@ A_ROW, A_MATRIX = numba.float64[::1], numba.float64[:, ::1]
 SETS_A_ROW, SETS_A_MATRIX = ((numba.float64, A_ROW, A_ROW, A_ROW, out) for out in (A_ROW, A_MATRIX))
 
 
-def for_any_model(kernel: Any, functions: tuple[tuple, ...], arguments: tuple) -> Any:
-    """A shared kernel that takes a model's functions, with these types of argument, and then arguments like these.
+class _Pointer(numba.types.WrapperAddressProtocol):
+    """A model's function by its address. Numba would look that up on each call, which takes as long as 20 steps."""
+
+    def __init__(self, function: Any, taken: tuple) -> None:
+        self._signature = numba.void(*taken)
+        self._compiled = function.get_compile_result(self._signature)
+        self._address = self._compiled.library.get_pointer_to_function(self._compiled.fndesc.llvm_cfunc_wrapper_name)
+
+    def __wrapper_address__(self) -> int:
+        return self._address
+
+    def signature(self) -> Any:
+        return self._signature
+
+
+def for_any_model(kernel: Any, functions: dict[Any, tuple], arguments: tuple) -> Callable[..., Any]:
+    """A shared kernel, given a model's functions and the types that each takes. The rest will be like `arguments`.
 
     It is typed by hand, or Numba would compile it again for each model.
     """
-    if not kernel.overloads:
-        pointers = (numba.types.FunctionType(numba.void(*taken)) for taken in functions)
-        kernel.compile((*pointers, *map(numba.typeof, arguments)))
-    return kernel.get_overload(kernel.signatures[0])
+    pointers = [_pointer(function, taken) for function, taken in functions.items()]
+    if kernel not in _ENTRIES:
+        _ENTRIES[kernel] = kernel.compile(tuple(map(numba.typeof, (*pointers, *arguments))))
+    return partial(_ENTRIES[kernel], *pointers)
+
+
+_pointer = lru_cache(maxsize=256)(_Pointer)
+_ENTRIES: dict[Any, Callable[..., Any]] = {}
 
 
 def _compiled(function: Any, tag: str, cached: bool = True, **choices: bool) -> Any:

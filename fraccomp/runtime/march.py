@@ -1,11 +1,13 @@
 """One pass over a grid. The kernel is called a stretch at a time, so that Ctrl-C and the progress bar get a turn."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fraccomp.errors import FraccompError
+from fraccomp.errors import FraccompError, SolverError
 from fraccomp.runtime import memory
+from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.grid import Grid, Sampler
 from fraccomp.runtime.guards import Guards, may_be_far_off
 from fraccomp.runtime.jump import after_jump
@@ -16,8 +18,11 @@ from fraccomp.runtime.scheme import Scheme
 from fraccomp.runtime.workspace import history_tables, new_newton, new_run, new_tracks
 
 MAX_DIRECT_STEPS = 10**6
+_DOMAIN_TOL = 1e-5
 _VALUES_PER_STRETCH = 2**17
 _DIRECT_TERMS_PER_STRETCH = 2 * 10**8
+
+Visitor = Callable[[Floats, int, int], None]  # takes the states from one step to another, and those two steps
 
 
 class Trajectory(NamedTuple):
@@ -29,12 +34,51 @@ class Trajectory(NamedTuple):
 
 
 def march(
-    problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None, guesses: Floats | None = None
+    problem: Problem,
+    scheme: Scheme,
+    grid: Grid,
+    times: Floats | None,
+    guesses: Floats | None = None,
+    *,
+    visit: Visitor | None = None,
+    explain: Callable[[SolverError], SolverError] = lambda error: error,
 ) -> Trajectory:
     """The states at `times`, or on the whole grid if that is None. An implicit method starts after any jump.
 
     PECE, with the fast sum, writes what its correctors start from into any `guesses`: [step, corrector, state].
+    With `times`, `visit` is shown the steps that are not kept. `explain` may reword a failure or an instability.
     """
+    while True:
+        outcome = _pass(problem, scheme, grid, times, guesses, visit, explain)
+        if isinstance(outcome, Trajectory):
+            return outcome
+        if not floors_raised(problem, grid.t_end):
+            raise explain(outcome)
+
+
+def floors_raised(problem: Problem, t_end: float) -> bool:
+    """Raise to 0 the floors of those bases of powers that do not really go below it. Return whether any rose."""
+    slots = [slot for slot, _ in problem.model.floors]
+    if not slots or (problem.parameters[slots] == 0).any():
+        return False
+    from fraccomp.runtime.adaptive.solve import solve
+
+    try:
+        solve(problem, t_end, _DOMAIN_TOL, np.array([t_end]))
+    except (SolverError, NeedsEqualSteps):
+        return False
+    return bool((problem.parameters[slots] == 0).any())
+
+
+def _pass(
+    problem: Problem,
+    scheme: Scheme,
+    grid: Grid,
+    times: Floats | None,
+    guesses: Floats | None,
+    visit: Visitor | None,
+    explain: Callable[[SolverError], SolverError],
+) -> Trajectory | SolverError:
     _check_size(problem, scheme, grid, times)
     state_count = len(problem.initial)
     stretch = _stretch_length(state_count, scheme, grid)
@@ -62,14 +106,18 @@ def march(
             controls = problem.controls.on_steps(grid, first, last)
             failed_after = stepper(runs, tracks, rules, problem.parameters, controls, out, *more)
             if failed_after >= 0:
-                raise guards.failure(failed_after)
+                return guards.failure(failed_after)
+            if visit is not None:
+                visit(out[:, : 1 + last - first], first, last)
             if sampler is not None:
                 sampler.take(out, first, last)
                 out[:, 0] = out[:, last - first]
             progress.reach(last)
     values = out if sampler is None else sampler.values
     highest_order = max(form.order for form in problem.forms)
-    return Trajectory(grid, values, doubts + guards.review(), bool(may_be_far_off(tracks, highest_order, grid.steps)))
+    return Trajectory(
+        grid, values, doubts + guards.review(explain), bool(may_be_far_off(tracks, highest_order, grid.steps))
+    )
 
 
 def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> None:

@@ -39,16 +39,19 @@ def _columns(panels: int) -> int:
 
 
 def draw(figure: Figure, title: str, times: Floats, series: Mapping[str, Floats]) -> Figure:
+    return draw_curves(figure, title, {name: (times, values) for name, values in series.items()})
+
+
+def draw_curves(figure: Figure, title: str, series: Mapping[str, tuple[Floats, Floats]]) -> Figure:
     """A panel for each series, since their sizes often differ by powers of ten. Too many for that share one."""
     panels = len(series) if len(series) <= MOST_PANELS else 1
     axes = new_panels(figure, title, panels)
     for panel in axes[-_columns(panels) :]:
         panel.set_xlabel("t")
 
-    in_time_order = slice(None) if (np.diff(times) >= 0).all() else np.argsort(times)
-    for index, (name, values) in enumerate(series.items()):
+    for index, (name, (times, values)) in enumerate(series.items()):
         panel = axes[index % panels]
-        panel.plot(*thinned(times[in_time_order], values[in_time_order]), marker="o" if len(times) == 1 else "")
+        panel.plot(*drawn(times, values), marker="o" if len(times) == 1 else "")
         panel.set_title(name if panels == len(series) else f"{len(series)} series", parse_math=False)
     return figure
 
@@ -128,6 +131,12 @@ def draw_indices(figure: Figure, title: str, indices: Mapping[str, float]) -> Fi
     panel.margins(x=0.16)
     panel.axvline(0, color="black", linewidth=0.6)
     return figure
+
+
+def drawn(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """In the order of time, and no more of them than show."""
+    in_order = slice(None) if (np.diff(times) >= 0).all() else np.argsort(times, kind="stable")
+    return thinned(times[in_order], values[in_order])
 
 
 def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from fraccomp.errors import FraccompError, abridged, raise_faults, warn
 from fraccomp.runtime import arguments
 from fraccomp.runtime.controls import Controls
 from fraccomp.runtime.definition import Definition
+from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.rules import Form
 
@@ -42,11 +43,28 @@ class Problem:
     def leaks(self) -> Floats:
         return np.array([form.leak for form in self.state_forms])
 
+    def set_floors(self, floor: float) -> None:
+        """The least value of each base of a power: 0, or -inf to let one below 0 give NaN."""
+        for slot, _ in self.model.floors:
+            self.parameters[slot] = floor
+
     def rates(self, t: float, values: Floats, controls: Floats) -> Floats:
         """The right sides less the leaks."""
         out = np.zeros(len(values))
         (self.model.rates or self.model.rhs)(t, values, self.parameters, controls, out)
         return out - self.leaks * values
+
+    def outputs(self, times: Floats, states: Floats, controls: Floats) -> Floats:
+        """[output, time]."""
+        out = np.empty((len(self.model.outputs), len(times)))
+        if self.model.tabulate_outputs is not None:
+            self.model.tabulate_outputs(times, states, self.parameters, controls, out)
+        return out
+
+    def may_hide_from(self, grid: Grid) -> bool:
+        """Whether a pulse could fall between its steps, and between those of half the length too."""
+        timed = any(is_timed for _, is_timed in self.model.switch_kinds)
+        return self.model.may_pulse or timed or not self.controls.lie_on(grid)
 
     def slopes_of_rates(self, t: float, values: Floats, controls: Floats, *, compiled: bool = False) -> Floats:
         """Their Jacobian, with 0 for entries that do not exist."""

@@ -1,17 +1,45 @@
-"""A progress bar on the terminal, for solves that turn out to be long."""
+"""Telling someone at a terminal what they wait for: a solve that turns out to be long, or the compiler."""
 
 import sys
 import threading
 import time
 from typing import Any
 
+from numba.core import event
+
 _QUIET_SECONDS = 1.0
+
+
+class _Compiling(event.Listener):
+    """It hears of every kernel that is compiled and not found in the cache, and keeps those seconds from the bars."""
+
+    def __init__(self) -> None:
+        self.seconds, self.has_spoken = 0.0, False
+        self._depth, self._start = 0, 0.0
+
+    def on_start(self, started: Any) -> None:
+        self._depth += 1  # Numba's lock lets one thread compile at a time
+        if self._depth == 1:
+            self._start = time.monotonic()
+        ours = started.data["dispatcher"].py_func.__module__.startswith(("fraccomp.", "_fraccomp_"))
+        if ours and not self.has_spoken and _has_terminal():
+            self.has_spoken = True
+            print("Compiling kernels, which takes some seconds. Later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.monotonic() - self._start
+
+
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)
 
 
 class Progress:
     def __init__(self, steps: float, title: str | None = None) -> None:
         self._steps, self._title = steps, title
-        self._start = time.monotonic()
+        self._start = _working_seconds()
         self._bar: Any = None
 
     def __enter__(self) -> "Progress":
@@ -24,7 +52,7 @@ class Progress:
     def reach(self, step: float) -> None:
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=step)
-        elif step < self._steps and time.monotonic() - self._start > _QUIET_SECONDS and _owns_terminal():
+        elif step < self._steps and _working_seconds() - self._start > _QUIET_SECONDS and _owns_terminal():
             from rich import console, progress
 
             self._bar = progress.Progress(console=console.Console(stderr=True), transient=True, redirect_stdout=False)
@@ -32,5 +60,13 @@ class Progress:
             self._bar.start()
 
 
+def _working_seconds() -> float:
+    return time.monotonic() - _COMPILING.seconds
+
+
+def _has_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 def _owns_terminal() -> bool:
-    return threading.current_thread() is threading.main_thread() and sys.stderr is not None and sys.stderr.isatty()
+    return threading.current_thread() is threading.main_thread() and _has_terminal()

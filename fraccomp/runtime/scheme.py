@@ -46,5 +46,5 @@ def read_tol(model: Definition, tol: Any, scheme: Scheme, **fixed: Any) -> float
 
 
 def _require_format_3(model: Definition, feature: str) -> None:
-    if model.slopes is None:
+    if not model.is_adaptive:
         raise FraccompError(f"This module was generated before fraccomp had {feature}. Build its spec again.")

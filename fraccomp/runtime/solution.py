@@ -1,19 +1,25 @@
 """The result of a solve."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccomp.errors import abridged
+from fraccomp.errors import FraccompError, abridged
 from fraccomp.notebook import html_table
-from fraccomp.runtime.arguments import looked_up
+from fraccomp.runtime.arguments import ByName, looked_up, name_of
 from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.origin import Origin
+from fraccomp.runtime.peaks import Extremes, extremes_of_samples
+from fraccomp.runtime.reference import Errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+_UNDRAWN = 1e-3  # of a series' range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,11 +35,18 @@ class Solution:
     method: str
     error_estimate: float | None
     _model_name: str
-    _rings: bool  # in the first steps, after a jump at t = 0
     _outputs: tuple[str, ...]
     _parameters: Mapping[str, float]
     _columns: tuple[str, ...]  # the states, the outputs and the controls that the caller set
     _series: Mapping[str, Floats]
+    _origin: Origin | None = None  # it holds compiled code, so a pickle leaves it behind
+
+    def __post_init__(self) -> None:
+        if self._origin is not None and self._origin.problem.controls.called:
+            _ = self.extremes  # now, since a function may later give other values, as one made in a loop does
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"extremes": self.extremes, "_origin": None}
 
     def __getitem__(self, name: Any) -> Floats:
         return looked_up(name, self._series, "The solution has no state, output or control")
@@ -50,6 +63,20 @@ class Solution:
     def _repr_html_(self) -> str:
         return html_table(self._facts(), *self._summary())
 
+    @cached_property
+    def extremes(self) -> Mapping[str, Extremes]:
+        """For each name, its `min` and `max` and their times `t_min` and `t_max`, between the kept times too."""
+        if self._origin is None:
+            table = extremes_of_samples(self.t, np.array([self[name] for name in self]))
+        else:
+            table = self._origin.extremes()
+        values = dict(zip(self, map(Extremes._make, table.tolist()), strict=True))
+        return ByName(values, "The solution has no state, output or control")
+
+    def estimate_error(self) -> float:
+        """Solve again more finely, and return the largest error as a share of its state's largest magnitude."""
+        return float(self._errors().shares.max())
+
     def to_dataframe(self) -> "DataFrame":
         """A row for each time. The columns are t, the states, the outputs and any controls that were set."""
         import pandas as pd
@@ -60,27 +87,49 @@ class Solution:
         """A Matplotlib figure with a panel for each of `names`; by default, for each column."""
         from matplotlib import pyplot
 
-        from fraccomp.runtime.plotting import draw
-
         chosen: Any = self if names is None else names
         if isinstance(chosen, str) or not isinstance(chosen, Iterable):
             chosen = [chosen]
-        series = {str(name): self[name] for name in chosen}
-        return draw(pyplot.figure(), self._model_name, self.t, series)
+        return self._draw(pyplot.figure(), chosen)
+
+    def _draw(self, figure: "Figure", names: Iterable[Any]) -> "Figure":
+        from fraccomp.runtime.plotting import draw_curves
+
+        return draw_curves(figure, self._model_name, {str(name): self._curve(name) for name in names})
+
+    def _curve(self, name: Any) -> tuple[Floats, Floats]:
+        """The times and the values to draw: the kept ones, and any extreme that falls between them."""
+        values = self[name]
+        if name_of(name) not in self.extremes or not np.isfinite(values).all():
+            return self.t, values
+        found, margin = self.extremes[name], _UNDRAWN * np.ptp(values)
+        times, peaks = np.array(found[2:]), np.array(found[:2])
+        missed = np.array([found.min < values.min() - margin, found.max > values.max() + margin])
+        missed &= (self.t.min() <= times) & (times <= self.t.max())
+        return np.append(self.t, times[missed]), np.append(values, peaks[missed])
+
+    def _errors(self, *, quickly: bool = False) -> Errors:
+        if (origin := self._origin) is None:
+            raise FraccompError("A pickled solution cannot solve again. Call estimate_error() before pickling it.")
+        model, controls = origin.problem.model, origin.problem.controls
+        if controls.called:
+            now = controls.at_times(origin.t_end, self.t).T
+            if not np.allclose(now, [self[name] for name in model.controls], rtol=1e-9, atol=0):
+                raise FraccompError(
+                    "A function for a control gives other values than it did in the solve, as one made in a loop "
+                    "does. Call estimate_error() right after the solve."
+                )
+        return origin.errors(self.t, self.y, quickly=quickly)
 
     def _facts(self) -> str:
-        estimate = "" if self.error_estimate is None else f", estimated relative error {self.error_estimate:.0e}"
+        estimate = "" if self.error_estimate is None else f", estimated relative error {self.error_estimate:.1e}"
         return f"{self._model_name}: t from 0 to {self.t.max():g}, {self.method}, {self.steps:,} steps{estimate}"
 
     def _summary(self) -> tuple[tuple[str, ...], list[tuple]]:
         """Headings, and a row for each column."""
-        rows, first, last = [], self.t.argmin(), self.t.argmax()
-        for name in self:
-            values = self[name]
-            peak = np.argmax(np.where(np.isnan(values), -np.inf, values))
-            rows.append((name, values[first], values[last], np.fmin.reduce(values), values[peak], self.t[peak]))
+        first, last = self.t.argmin(), self.t.argmax()
+        rows = [
+            (name, self[name][first], self[name][last], found.min, found.max, found.t_max)
+            for name, found in self.extremes.items()
+        ]
         return ("", "start", "end", "min", "max", "t of max"), rows
-
-    def _columns_at(self, kept: Any) -> "Solution":
-        series = {name: values[kept] for name, values in self._series.items()}
-        return replace(self, t=self.t[kept], y=self.y[:, kept], _series=series)

@@ -23,6 +23,8 @@ _HARMLESS_MEMORY = 0.02
 _HARMLESS_LOCAL = 0.8
 # Below this share, a stable step also follows the mode fairly well.
 _RESOLVED_MEMORY = 0.3
+# A state this much smaller than the terms that drive it may be rounding noise, and is not measured against itself.
+_NOISE = 1e-10
 
 
 class Trouble(Enum):
@@ -40,6 +42,12 @@ class Instability(NamedTuple):
 def linearise(problem: Problem, grid: Grid, step: int, values: Floats) -> Floats:
     """The Jacobian of the rates. It is too seldom needed to repay compiling."""
     return problem.slopes_of_rates(grid.time(step), values, problem.controls.on_steps(grid, step, step)[0])
+
+
+def noise_levels(problem: Problem, grid: Grid, values: Floats, end: Floats) -> Floats:
+    """For each state, the size below which it may be nothing but rounding in the terms that drive it."""
+    reach = np.array([form.local + form.scale(grid.t_end) for form in problem.state_forms])
+    return reach * (np.abs(linearise(problem, grid, grid.steps, end)) @ (_NOISE * np.abs(values).max(axis=1))) + 1e-300
 
 
 def plainly_stable(jacobians: Floats, gains: Floats, local: Floats, orders: Floats) -> Any:
@@ -84,11 +92,10 @@ def instabilities(problem: Problem, scheme: Scheme, grid: Grid, jacobian: Floats
     return found
 
 
-def sound_steps(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> int | None:
-    """A number of steps that suits the eigenvalue, or None if that is past the limit."""
+def stable_steps(scheme: Scheme, form: Form, grid: Grid, eigenvalue: complex) -> int | None:
+    """By doubling, a number of steps that is stable for the eigenvalue; or None if that is past the limit."""
     while (grid := Grid(grid.t_end, 2 * grid.steps)).steps <= MAX_STEPS:
-        resolved = (form.gain(grid.h) - form.local) * abs(eigenvalue) <= _RESOLVED_MEMORY
-        if resolved and _classify(scheme, form, grid, eigenvalue) is None:
+        if _classify(scheme, form, grid, eigenvalue) is None:
             return grid.steps
     return None
 

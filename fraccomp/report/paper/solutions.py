@@ -4,35 +4,34 @@ import math
 import re
 from collections.abc import Iterator
 from itertools import combinations
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from fraccomp.errors import FraccompError, SolverError, collecting_warnings, warn
+from fraccomp.errors import FraccompError, collecting_warnings, warn
 from fraccomp.report.paper.subject import Subject
-from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.plotting import MOST_PANELS, new_panels
+from fraccomp.runtime.plotting import MOST_PANELS, drawn, new_panels
 from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.solving import far_off, thinned
 from fraccomp.symbolic.flows import Flows
 from fraccomp.typeset.document import Block, Table
 from fraccomp.typeset.pictures import label_of
 
 MOST_ORDERS = 8
-_INTERVALS = 3_000
+_INTERVALS = 3_000  # enough for a phase plane
+_MOST_STEPS_KEPT = 10**6
 _USUAL_ORDERS = (0.7, 0.8, 0.9, 1.0)
 _MOST_PLANES = 9
-_MOST_STATES_WITH_A_REFERENCE = 100
-_FALLBACK_TOL, _REFERENCE_TOL = 1e-6, 1e-9
 
 
 class Run(NamedTuple):
     title: str  # for a table
     legend: str
     colour: Any
-    options: dict[str, Any]  # that it was solved with
     solution: Solution
     is_own: bool  # at the spec's orders
 
@@ -43,20 +42,20 @@ def trajectories(subject: Subject) -> Iterator[Block]:
         yield "The spec has no t_end, so nothing is solved. Add one to it, or give --t-end."
         return
     end = module._model.end_time(request.t_end, request.params)
-    given = {"t_end": end, "initial": request.initial, "t_eval": Grid(end, _INTERVALS).times(0, _INTERVALS)}
+    given = {name: getattr(request, name) for name in ("initial", "steps", "method", "tol")}
     cases = _cases(subject)
     for (title, legend, orders), colour in zip(
         cases, colormaps["viridis"](np.linspace(0.85, 0, len(cases))), strict=True
     ):
         try:
             with collecting_warnings() as doubts:
-                options, solution = _solved(subject, given | {"params": {**request.params, **orders}})
+                solution = _solved(module, end, given | {"params": {**request.params, **orders}})
         except FraccompError as error:
             yield subject.failed(f"At {title}: {error}")
             continue
         for doubt in doubts:
             warn(f"At {title}: {doubt}")
-        subject.solved.append(Run(title, legend, colour, options, solution, not orders))
+        subject.solved.append(Run(title, legend, colour, solution, not orders))
     if not subject.solved:
         return
     everything = (*module.STATES, *module.OUTPUTS)
@@ -65,7 +64,7 @@ def trajectories(subject: Subject) -> Iterator[Block]:
     def draw(figure: Figure) -> None:
         for panel, name in zip(new_panels(figure, "", len(names), 3.0, 2.2), names, strict=True):
             for run in subject.solved:
-                panel.plot(run.solution.t, run.solution[name], color=run.colour, label=run.legend)
+                panel.plot(*drawn(*run.solution._curve(name)), color=run.colour, label=run.legend)
             panel.set_title(name, parse_math=False)
             panel.set_xlabel("$t$")
         _legend(figure)
@@ -112,12 +111,12 @@ def errors(subject: Subject) -> Iterator[Block]:
     for run in subject.solved:
         solution = run.solution
         try:
-            how, finer = _finer(subject, run)
+            shares, _, how = found = solution._errors()
         except FraccompError as error:
             yield subject.failed(f"At {run.title}, no finer solve succeeds, so the result is in doubt. {error}")
             continue
-        sizes = np.abs(finer).max(axis=1, keepdims=True)
-        shares = (np.abs(solution.y - finer) / np.maximum(sizes, 1e-12 * sizes.max() + 1e-300)).max(axis=0)
+        if doubt := far_off(solution, found):
+            warn(f"At {run.title}: {doubt}")
         curves.append((run, shares))
         rows.append(
             (
@@ -140,7 +139,9 @@ def errors(subject: Subject) -> Iterator[Block]:
         (panel,) = new_panels(figure, "", 1)
         figure.set_size_inches(6.4, 3.2)
         for run, shares in curves:
-            panel.semilogy(run.solution.t[1:], np.maximum(shares[1:], 1e-17), color=run.colour, label=run.legend)
+            panel.semilogy(
+                *drawn(run.solution.t[1:], np.maximum(shares[1:], 1e-17)), color=run.colour, label=run.legend
+            )
         panel.set(xlabel="$t$", ylabel="relative error")
         _legend(figure)
 
@@ -171,39 +172,13 @@ def _cases(subject: Subject) -> list[tuple[str, str, dict[str, float]]]:
     return cases if len(own) == 1 else [*cases, ("the spec's orders", "the spec's orders", {})]
 
 
-def _solved(subject: Subject, given: dict[str, Any]) -> tuple[dict[str, Any], Solution]:
-    """As asked for. Unasked, by the operator's own method, unless that fails or is in doubt."""
-    request, solve = subject.request, subject.module.solve
-    asked = {name: value for name in ("steps", "method", "tol") if (value := getattr(request, name)) is not None}
-    if asked:
-        return given | asked, solve(**given, **asked)
-    try:
-        with collecting_warnings() as doubts:
-            solution = solve(**given)
-    except SolverError:
-        return given | {"tol": _FALLBACK_TOL}, solve(**given, tol=_FALLBACK_TOL)
-    try:
-        if doubts and len(solution.y) <= _MOST_STATES_WITH_A_REFERENCE:
-            return given | {"tol": _FALLBACK_TOL}, solve(**given, tol=_FALLBACK_TOL)
-    except SolverError:
-        pass
-    for doubt in doubts:
-        warn(doubt)
-    return given, solution
-
-
-def _finer(subject: Subject, run: Run) -> tuple[str, Floats]:
-    given = {name: value for name, value in run.options.items() if name not in ("steps", "method", "tol")}
-    solution, solve = run.solution, subject.module.solve
-    with collecting_warnings():  # they would repeat those of the solution itself
-        try:
-            if "tol" in run.options or len(solution.y) <= _MOST_STATES_WITH_A_REFERENCE:
-                tol = max(1e-13, min(_REFERENCE_TOL, run.options.get("tol", 1) / 100))
-                return f"tol {tol:g}", solve(**given, tol=tol).y
-        except SolverError:
-            if "tol" in run.options:
-                raise
-        return "twice the steps", solve(**given, steps=2 * solution.steps, method=solution.method).y
+def _solved(module: ModuleType, t_end: float, options: dict[str, Any]) -> Solution:
+    """At even times: a given grid's own, unless those are very many."""
+    steps = options["steps"] or 0
+    if steps > _MOST_STEPS_KEPT:
+        return module.solve(t_end, t_eval=np.linspace(0, t_end, 10 * _INTERVALS + 1), **options)
+    solution = module.solve(t_end, **options)
+    return solution if 0 < steps <= _INTERVALS else thinned(solution, _INTERVALS)
 
 
 def _pairs(subject: Subject) -> list[tuple[str, str]]:

@@ -29,6 +29,7 @@ def advance(
     rounding: Any,
     attempts: int,
     p: Floats,
+    knots: Floats,
     table: Floats,
     loudest: Floats,
     marks: Floats,
@@ -41,11 +42,11 @@ def advance(
 ) -> int:
     """Try so many steps, and leave the times of the next in `stages`.
 
-    `table` holds the controls at even times. With no rows, the caller sets them at the stages. No step crosses a mark.
+    `table` holds the controls at the knots. With no rows, the caller sets them at the stages. No step crosses a mark.
     """
     walk = walks[0]
     while True:
-        shortest = _plan(walk, method, stages, table, marks)
+        shortest = _plan(walk, method, stages, knots, table, marks)
         if attempts == 0 or walk.taken == len(log.spans):
             return Stop.PAUSED.value
         attempts -= 1
@@ -73,7 +74,7 @@ def advance(
 
 
 @inner_kernel
-def _plan(walk: Any, method: Tableau, stages: Stages, table: Floats, marks: Floats) -> float:
+def _plan(walk: Any, method: Tableau, stages: Stages, knots: Floats, table: Floats, marks: Floats) -> float:
     """Settle the step, its times and its controls. Return the length below which it cannot be cut."""
     shortest = max(walk.shortest, 1e-15 * walk.done)
     while marks[walk.mark] - walk.start < walk.done + 4 * shortest:
@@ -82,13 +83,17 @@ def _plan(walk: Any, method: Tableau, stages: Stages, table: Floats, marks: Floa
     h, left = max(shortest, min(walk.h, walk.longest)), goal - walk.done
     # The length is a difference of two floats, so that the steps add up exactly.
     walk.h = (goal if h >= left else walk.done + (left / 2 if 2 * h > left else h)) - walk.done
+    while walk.knot + 2 < len(knots) and knots[walk.knot + 1] <= walk.start + walk.done:
+        walk.knot += 1
+    row = walk.knot
     for stage in range(STAGES):
         t = min(max(walk.start + (walk.done + method.nodes[stage] * walk.h), walk.earliest), walk.latest)
         stages.times[stage] = t
-        position = t / walk.t_end * (len(table) - 1)
-        row = min(int(position), len(table) - 2)
+        while row + 2 < len(knots) and knots[row + 1] < t:
+            row += 1
+        share = (t - knots[row]) / (knots[row + 1] - knots[row])
         for c in range(table.shape[1] if len(table) else 0):
-            stages.controls[stage, c] = table[row, c] + (position - row) * (table[row + 1, c] - table[row, c])
+            stages.controls[stage, c] = table[row, c] + share * (table[row + 1, c] - table[row, c])
     return 1.5 * shortest
 
 

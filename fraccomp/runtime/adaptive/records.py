@@ -30,7 +30,7 @@ WALK = np.dtype(
         ("h", "f8"),
         ("shortest", "f8"),
         ("longest", "f8"),
-        ("t_end", "f8"),
+        ("knot", "i8"),  # the last before this step
         ("mark", "i8"),  # the next
         ("tolerance", "f8"),
         ("most_growth", "f8"),  # of the next step

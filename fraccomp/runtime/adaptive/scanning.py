@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fraccomp.errors import FraccompError
+from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.layout import Floats
 
 MAX_SWITCHES = 20_000
@@ -12,14 +12,16 @@ _NARROWINGS = 40
 _MOST_OF_A_CHANGE = 0.7
 _SAMPLES_PER_TURN = 4
 _MOST_SAMPLES = 500_000
+_NARROW = 32  # samples
 
 Table = Callable[[Floats], Floats]  # [time, series]
 
 
-class TooManySwitches(FraccompError):
+class TooManySwitches(NeedsEqualSteps):
     def __init__(self, *_: object) -> None:
         super().__init__(
-            f"The inputs switch more than {MAX_SWITCHES:,} times, the limit for tol. Shorten t_end, or give steps."
+            f"The inputs switch more than {MAX_SWITCHES:,} times, the limit for the adaptive solver. Shorten t_end, "
+            "or give steps."
         )
 
 
@@ -35,22 +37,43 @@ def jumps(table: Table, times: Floats, values: Floats, least: Floats) -> Floats:
 def throws(table: Table, times: Floats, is_stair: np.ndarray) -> Floats:
     """The last float before each change of a stair, or of a level's sign."""
 
-    def settings(at: Floats) -> Floats:
-        values = table(at)
+    def settings(values: Floats) -> Floats:
         return np.where(is_stair, values, values > 0)
 
-    times = np.union1d(times, _closest_approaches(table, times))
-    return _closed_in_on(settings, times, settings(times), lambda change, _: change != 0)
+    values = table(times)
+    if len(approaches := _closest_approaches(table, times, values)):
+        values = table(times := np.union1d(times, approaches))
+    return _closed_in_on(lambda at: settings(table(at)), times, settings(values), lambda change, _: change != 0)
+
+
+def roots_and_turns(table: Table, times: Floats) -> Floats:
+    """Where a smooth series crosses 0, and where it turns."""
+    values = table(times)
+    rises = _rises(values)
+    at, column = np.nonzero(rises[:-1] * np.where(rises[1:] == 0, np.roll(rises, -2, axis=0)[:-1], rises[1:]) < 0)
+    if len(at) > MAX_SWITCHES:
+        raise TooManySwitches
+    turns = _least_between(table, times[at], times[at + 2], column, -rises[at, column])
+    return np.union1d(turns, throws(table, np.union1d(times, turns), np.zeros(values.shape[1], bool)))
+
+
+def sharp_bends(times: Floats, values: Floats, least: Floats, jumps: Floats) -> Floats:
+    """Those of some even times at which a series bends most, and far more than it does a little way off."""
+    bends = np.pad(np.abs(np.diff(values, 2, axis=0)), ((_NARROW + 1, _NARROW + 1), (0, 0)))
+    before, after, earlier, later = (np.roll(bends, shift, axis=0) for shift in (1, -1, _NARROW, -_NARROW))
+    sharp = (bends > before) & (bends >= after) & (bends > least) & (bends > 1.2 * np.maximum(earlier, later))
+    at = np.flatnonzero(sharp[_NARROW:-_NARROW].any(axis=1))
+    # The pulse may be at the sample on either side, if it is narrower than they are apart.
+    at = at[jumps.searchsorted(times[at - 1]) == jumps.searchsorted(times[at + 1])]
+    return times[np.unique([at - 1, at, at + 1])]
 
 
 def dense_enough(table: Table, times: Floats) -> Floats:
     """Even times over the same span, at which more of them would show no more turns of any series."""
 
     def turns(at: Floats) -> int:
-        values = table(at)
-        rises = np.diff(values, axis=0)
-        rises[np.abs(rises) < 1e-12 * np.abs(values).max(axis=0)] = 0
-        return int((np.sign(rises[1:]) * np.sign(rises[:-1]) < 0).sum(axis=0).max())
+        rises = _rises(table(at))
+        return int((rises[1:] * rises[:-1] < 0).sum(axis=0).max())
 
     seen = turns(times)
     while len(times) < _MOST_SAMPLES:
@@ -62,15 +85,25 @@ def dense_enough(table: Table, times: Floats) -> Floats:
     return times
 
 
-def _closest_approaches(table: Table, times: Floats) -> Floats:
+def _rises(values: Floats) -> Floats:
+    """1 or -1 from each row to the next, or 0 where that may be rounding."""
+    rises = np.diff(values, axis=0)
+    return np.sign(rises) * (np.abs(rises) >= 1e-12 * np.abs(values).max(axis=0))
+
+
+def _closest_approaches(table: Table, times: Floats, values: Floats) -> Floats:
     """Where a series turns back near 0, since it may cross and return between two of the times."""
-    values = table(times)
-    distances = np.pad(np.abs(values), ((1, 1), (0, 0)), "reflect")
+    distances = np.abs(np.concatenate([values[1:2], values, values[-2:-1]]))
     before, here, after = distances[:-2], distances[1:-1], distances[2:]
     at, column = np.nonzero((here < before) & (here <= after) & (here < 8 * (np.maximum(before, after) - here)))
     low, high = times[np.maximum(at - 1, 0)], times[np.minimum(at + 1, len(times) - 1)]
-    side, rows = np.where(values[at, column] > 0, 1, -1), np.arange(len(at))
-    for _ in range(_NARROWINGS if len(at) else 0):
+    return _least_between(table, low, high, column, np.where(values[at, column] > 0, 1, -1))
+
+
+def _least_between(table: Table, low: Floats, high: Floats, column: np.ndarray, side: Floats) -> Floats:
+    """For each interval, where `side` times the series in its `column` is least."""
+    rows = np.arange(len(low))
+    for _ in range(_NARROWINGS if len(low) else 0):
         early, late = 0.55 * low + 0.45 * high, 0.45 * low + 0.55 * high
         nearer = side * table(early)[rows, column] < side * table(late)[rows, column]
         low, high = np.where(nearer, low, early), np.where(nearer, late, high)
@@ -86,7 +119,8 @@ def _closed_in_on(table: Table, times: Floats, values: Floats, matters: Callable
         held = matters(last - first, whole).any(axis=1)
         found.append(low[held & (high - low == 1)])
         held &= high - low > 1
-        if held.sum() + sum(map(len, found)) > MAX_SWITCHES:
+        # Before the first halving, every interval of a smooth series is held.
+        if whole.any() and held.sum() + sum(map(len, found)) > MAX_SWITCHES:
             raise TooManySwitches
         low, high, first, last = low[held], high[held], first[held], last[held]
         middle = low + (high - low) // 2

@@ -1,20 +1,21 @@
 """Passes at ever tighter tolerances, until two agree."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fraccomp.errors import SolverError
+from fraccomp.errors import FraccompError, SolverError
 from fraccomp.runtime import memory
 from fraccomp.runtime.adaptive.path import Path
-from fraccomp.runtime.adaptive.switches import crossings, survey
-from fraccomp.runtime.adaptive.trouble import StartTooCoarse, TooManySteps
+from fraccomp.runtime.adaptive.switches import Inputs, crossings, survey
+from fraccomp.runtime.adaptive.trouble import LeftDomain, StartTooCoarse, TooManySteps
 from fraccomp.runtime.adaptive.walk import Bounds, Walk
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
 
-METHOD = "radau"
 _LOOSEST = 1e-4
 _TIGHTEST = 1e-15
 _TIGHTENING = 30
@@ -23,8 +24,10 @@ _OF_THE_END, _OF_AN_OUTPUT = 1e-14, 1e-11
 # Each further pass cuts both bounds on the step, or errors made at a bound would not show in the comparison.
 _CUT_OF_SHORTEST, _CUT_OF_LONGEST = 0.1, 0.6
 _CUT_AT_A_START = 1e-15
-_FEWEST_STEPS, _FEWEST_UNDER_PULSES = 4, 300  # so that a smooth pulse is not stepped over
+_FEWEST_STEPS, _FEWEST_UNDER_PULSES = 4, 300  # for pulses that no switch points to
 _ROUNDING = 1e-14  # that the passes may have in common
+_MARGIN = 3  # since one nudge is only a sample of what rounding does
+_USUAL_ROUNDING = 4e-14  # of a step, by the generous bound, where no digits are lost
 
 
 class Comparison(NamedTuple):
@@ -50,9 +53,9 @@ def solve(problem: Problem, t_end: float, tol: float, times: Floats | None) -> t
         nonlocal kept
         kept = fine.own_times(t_end * _OF_THE_END * 1e6) if times is None else times
         values = fine.at(kept)
-        shares = np.abs(values - coarse.at(kept)) / np.where(fine.sizes > fine.noise, fine.sizes, np.inf)[:, None]
-        state, column = np.unravel_index(shares.argmax(), shares.shape)
-        return Comparison(values, float(shares.max()), f"the state '{names[state]}' at t = {kept[column]:.6g}")
+        shares = np.abs(values - coarse.at(kept)) / fine.scales[:, None]
+        state, column = divmod(int(shares.argmax()), len(kept))
+        return Comparison(values, float(shares[state, column]), f"the state '{names[state]}' at t = {kept[column]:.6g}")
 
     result = refine(problem, t_end, tol, times, compare)
     assert kept is not None
@@ -62,28 +65,40 @@ def solve(problem: Problem, t_end: float, tol: float, times: Floats | None) -> t
 def refine(
     problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Callable[[Path, Path], Comparison]
 ) -> Result:
+    """It leaves at 0 the problem's floors that only rounding reaches."""
+    problem.set_floors(0.0)
+    try:
+        return _refine(problem, t_end, tol, times, compare)
+    except FraccompError:
+        problem.set_floors(-np.inf)
+        raise
+
+
+def _refine(
+    problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Callable[[Path, Path], Comparison]
+) -> Result:
     wanted = np.array([t_end]) if times is None else times
     inputs = survey(problem, t_end, max(1e-30 * wanted[wanted > 0].min(initial=t_end), 1e-300))
     starts = np.array([stretch.start for stretch in inputs.stretches])
     waits = wanted - starts[np.searchsorted(starts, wanted, side="right") - 1]
     shortest = min(_OF_THE_END * t_end, _OF_AN_OUTPUT * waits[waits > 0].min(initial=t_end))
-    fewest = _FEWEST_UNDER_PULSES if problem.model.may_pulse or problem.controls.called else _FEWEST_STEPS
-    longest = t_end / max(fewest, problem.controls.fit_steps(None) or 0)
+    longest = t_end / (_FEWEST_UNDER_PULSES if problem.model.may_pulse or problem.controls.called else _FEWEST_STEPS)
 
     tolerance, least, marks, failed = min(tol, _LOOSEST), max(1e-250 * t_end, 1e-290), np.zeros(0), False
     coarse: Path | None = None
-    best: tuple[Path, Comparison] | None = None
+    best: tuple[Path, Comparison, Bounds] | None = None
     while best is None or (best[1].difference > tol and tolerance >= _TIGHTEST):
-        if coarse is not None and not all(is_timed for _, is_timed in problem.model.switch_kinds):
+        if coarse is not None and problem.model.switch_kinds:
             # The last pass may have stepped over a narrow window of a state. With a mark at its edges, this one cannot.
-            marks = np.union1d(marks, crossings(problem, t_end, coarse.at, coarse.stage_times()))
+            marks = np.append(marks, crossings(problem, t_end, coarse.at, coarse.stage_times()))
+        bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks)
         try:
-            fine = Walk(
-                problem, inputs, Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks)
-            ).finish()
-        except StartTooCoarse:
+            fine = Walk(problem, inputs, bounds).finish()
+        except LeftDomain:
+            continue
+        except StartTooCoarse as trouble:
             if shortest <= least:
-                raise
+                raise trouble.failure from None
             shortest *= _CUT_AT_A_START
             continue
         except TooManySteps:
@@ -96,16 +111,37 @@ def refine(
             failed = True  # a loose pass can stray out of the model's domain
         else:
             if coarse is not None:
-                best = fine, compare(coarse, fine)
+                best = fine, compare(coarse, fine), bounds
             coarse = fine
         tolerance, shortest, longest = tolerance / _TIGHTENING, shortest * _CUT_OF_SHORTEST, longest * _CUT_OF_LONGEST
 
-    path, (values, difference, subject) = best
-    doubts = path.doubts
-    if difference > tol:
+    path, (values, difference, subject), bounds = best
+    doubts, rounding = inputs.doubts + path.doubts, None
+    if (path.rounding / path.scales).max() > max(tol, _USUAL_ROUNDING * len(path.spans)):
+        rounding = _effect_of_rounding(problem, inputs, bounds, path, compare)
+    if rounding is not None and rounding.difference > tol and rounding.difference * _TIGHTENING > difference:
+        doubts += (
+            f"The tolerance {tol:g} may not be met: rounding leaves {rounding.subject} uncertain by "
+            f"{rounding.difference:.1e} of its size. Raise tol or, if the equations subtract nearly equal numbers, "
+            "solve for their difference instead.",
+        )
+    elif difference > tol:
         doubts += (
             f"The tolerance {tol:g} was not reached: the two finest solves differ by {difference:.1e} of its size in "
             f"{subject}. Either the model magnifies rounding errors that much, as a chaotic one does, or it has a "
             "feature too narrow for the steps. A shorter t_end helps with both.",
         )
-    return Result(path, values, max(difference, _ROUNDING), doubts)
+    return Result(path, values, max(difference, rounding.difference if rounding else 0, _ROUNDING), doubts)
+
+
+def _effect_of_rounding(
+    problem: Problem, inputs: Inputs, bounds: Bounds, path: Path, compare: Callable[[Path, Path], Comparison]
+) -> Comparison | None:
+    """Where the rates lose digits, all passes lose the same ones and so agree. One that starts a bit off does not."""
+    for towards in (np.inf, -np.inf):
+        nudged = np.where(problem.initial == 0, 0, np.nextafter(problem.initial, towards))
+        with suppress(SolverError, LeftDomain, StartTooCoarse):
+            other = replace(problem, initial=nudged, parameters=problem.parameters.copy())
+            found = compare(Walk(other, inputs, bounds).finish(), path)
+            return found._replace(difference=_MARGIN * found.difference)
+    return None

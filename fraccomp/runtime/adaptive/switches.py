@@ -1,4 +1,4 @@
-"""The times at which the equations or the controls jump or bend."""
+"""The times at which the equations or the controls jump, bend or pass through a narrow pulse."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccomp.runtime.adaptive import scanning
+from fraccomp.runtime.definition import Definition
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
 
-_SCANNED = 4_099  # intervals: a prime, so that no period divides them
+# Intervals: primes, so that no period divides them. A function has no formula that would point to its pulses.
+_SCANNED, _SCANNED_OF_A_FUNCTION = 4_099, 32_771
+_KNOTS_PER_STEP = 16  # at most, where data bend too gently to need a step each
+_UNFOLLOWED = (
+    f"A function of t in the equations turns more than {scanning.MAX_SWITCHES:,} times, too often to find each turn. "
+    "If it makes narrow pulses, some may be missed: shorten t_end."
+)
 
 
 class Stretch(NamedTuple):
@@ -22,53 +29,109 @@ class Stretch(NamedTuple):
 
 
 class Inputs(NamedTuple):
+    """What is known before a solve."""
+
     stretches: list[Stretch]
+    landmarks: Floats  # times within smooth pulses and steep fronts
+    knots: Floats
+    table: Floats  # the controls at the knots; no rows if any is a function
+    bends: Floats  # at each inner knot, how far the data are off a straight line, as a share of their value
     loudest: Floats  # each control's value of largest magnitude
+    doubts: tuple[str, ...]
+
+    def marks(self, tolerance: float) -> Floats:
+        """The times at which a step must end."""
+        bent, spaced = self.bends > tolerance, np.arange(len(self.bends)) % _KNOTS_PER_STEP == 0
+        return np.concatenate([self.landmarks, self.knots[1:-1][bent | (spaced & (self.bends > 1e-14))]])
+
+    def narrowest(self, tolerance: float) -> tuple[float, float]:
+        """The shortest time from one switch to the next, and from one mark to the next; infinite with none."""
+        lengths = [each.end - each.start for each in self.stretches if each.end > each.start]
+        gaps = np.diff(np.unique(self.marks(tolerance)))
+        return min(lengths) if len(lengths) > 1 else np.inf, float(gaps.min(initial=np.inf))
 
 
 def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
-    """Those that are known beforehand. What happens before `earliest` counts as happening at t = 0."""
-    times = np.linspace(earliest, t_end, _SCANNED + 1)
+    """What happens before `earliest` counts as happening at t = 0."""
+    model, controls, knots = problem.model, problem.controls, problem.controls.knots(t_end)
+    at_knots = np.broadcast_to(controls.at_times(t_end, knots), (len(knots), len(model.controls)))
+    before = landmarks = np.zeros(0)
+    scanned, doubts = at_knots, tuple[str, ...]()
+    if controls.called:
+        times = np.linspace(earliest, t_end, _SCANNED_OF_A_FUNCTION + 1)
+        scanned = controls.at_times(t_end, times)
+        least = 1e-9 * np.abs(scanned).max(axis=0)
+        before = scanning.jumps(lambda at: controls.at_times(t_end, at), times, scanned, least)
+        landmarks = scanning.sharp_bends(times, scanned, least, before)
 
-    def controls(at: Floats) -> Floats:
-        return problem.controls.at_times(t_end, at)
+    def no_states(at: Floats) -> Floats:
+        return np.zeros((len(problem.initial), len(at)))
 
-    scanned, before = controls(times), np.zeros(0)
-    loudest = scanned[np.abs(scanned).argmax(axis=0), np.arange(scanned.shape[1])]
-    if problem.controls.called:
-        before = scanning.jumps(controls, times, scanned, 1e-9 * np.abs(loudest))
-    table, is_stair = _table(problem, t_end, lambda at: np.zeros((len(problem.initial), len(at))), timed=True)
-    if len(is_stair):
-        before = np.union1d(before, scanning.throws(table, scanning.dense_enough(table, times), is_stair))
+    is_stair, is_timed, is_smooth = _kinds(model)
+    if is_timed.any():
+        times = np.linspace(earliest, t_end, _SCANNED + 1)
+    if (is_timed & is_smooth).any():
+        levels = _table(problem, t_end, no_states, is_timed & is_smooth)
+        try:
+            landmarks = np.union1d(landmarks, scanning.roots_and_turns(levels, scanning.dense_enough(levels, times)))
+        except scanning.TooManySwitches:
+            doubts = (_UNFOLLOWED,)
+    if (sharp := is_timed & ~is_smooth).any():
+        table = _table(problem, t_end, no_states, sharp)
+        times = np.union1d(scanning.dense_enough(table, times), np.append(landmarks, knots[1:]))
+        before = np.union1d(before, scanning.throws(table, times, is_stair[sharp]))
     after = np.nextafter(before, np.inf)
-    meant = _meant(lambda at: table(at)[:, ~is_stair], before, after) if len(before) else []
+    meant = _meant(_table(problem, t_end, no_states, sharp & ~is_stair), before, after) if len(before) else []
     ends = zip([0.0, *meant], [*meant, t_end], [earliest, *after.tolist()], [*before.tolist(), t_end], strict=True)
-    return Inputs([Stretch(*each) for each in ends], loudest)
+    return Inputs(
+        stretches=[Stretch(*each) for each in ends],
+        landmarks=landmarks,
+        knots=knots,
+        table=at_knots[: 0 if controls.called else None].copy(),
+        bends=_bends(knots, at_knots[:, controls.sampled]),
+        loudest=scanned[np.abs(scanned).argmax(axis=0), np.arange(scanned.shape[1])],
+        doubts=doubts,
+    )
 
 
 def crossings(problem: Problem, t_end: float, states: Callable[[Floats], Floats], times: Floats) -> Floats:
     """When a solution, which these times follow closely, throws a switch that depends on the states."""
-    table, is_stair = _table(problem, t_end, states, timed=False)
+    is_stair, is_timed, _ = _kinds(problem.model)
+    chosen = ~is_timed
+    chosen[[switch for _, switch in problem.model.floors]] = False  # rounding alone takes these across 0
+    if not chosen.any():
+        return np.zeros(0)
     try:
-        return scanning.throws(table, times, is_stair)
+        return scanning.throws(_table(problem, t_end, states, chosen), times, is_stair[chosen])
     except scanning.TooManySwitches:  # a level that is nothing but rounding error
         return np.zeros(0)
 
 
-def _table(
-    problem: Problem, t_end: float, states: Callable[[Floats], Floats], timed: bool
-) -> tuple[scanning.Table, np.ndarray]:
-    """Of the switches of one kind, and which of those are stairs."""
-    model = problem.model
+def switch_values(problem: Problem, t_end: float, times: Floats, states: Floats) -> Floats:
+    """[time, switch]."""
+    model, out = problem.model, np.empty((len(times), len(problem.model.switch_kinds)))
+    if model.tabulate_switches is not None:
+        model.tabulate_switches(times, states, problem.parameters, problem.controls.at_times(t_end, times), out)
+    return out if np.isfinite(out).all() else np.nan_to_num(out, posinf=1e300, neginf=-1e300)
+
+
+def _kinds(model: Definition) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each switch, whether it is a stair, whether it is known beforehand, and whether it is smooth."""
     is_stair, is_timed = np.array(model.switch_kinds, bool).reshape(-1, 2).T
+    return is_stair, is_timed, np.arange(len(is_stair)) >= len(is_stair) - model.smooth_switches
 
-    def table(at: Floats) -> Floats:
-        out = np.empty((len(at), len(is_stair)))
-        if model.tabulate_switches is not None:
-            model.tabulate_switches(at, states(at), problem.parameters, problem.controls.at_times(t_end, at), out)
-        return np.nan_to_num(out[:, is_timed == timed])
 
-    return table, is_stair[is_timed == timed]
+def _table(problem: Problem, t_end: float, states: Callable[[Floats], Floats], chosen: np.ndarray) -> scanning.Table:
+    return lambda at: switch_values(problem, t_end, at, states(at))[:, chosen]
+
+
+def _bends(knots: Floats, table: Floats) -> Floats:
+    if len(knots) == 2:
+        return np.zeros(0)
+    shares = ((knots[1:-1] - knots[:-2]) / (knots[2:] - knots[:-2]))[:, None]
+    off_line = table[1:-1] - (table[:-2] + shares * (table[2:] - table[:-2]))
+    sizes = np.maximum(np.abs(table[:-2]), np.abs(table[2:])) + np.abs(table[1:-1])
+    return (np.abs(off_line) / (sizes + 1e-300)).max(axis=1)
 
 
 def _meant(levels: scanning.Table, before: Floats, after: Floats) -> list[float]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fraccomp.errors import SolverError
+from fraccomp.runtime.failures import Stalled
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
 
@@ -13,12 +14,19 @@ SWITCHING = (
 _RESOLVED = 0.3  # a step's weight times a growth rate
 
 
-class TooManySteps(SolverError):
+class TooManySteps(Stalled):
     """A tighter tolerance would not help."""
 
 
-class StartTooCoarse(SolverError):
-    """It happened within the first steps of a stretch, so shorter ones may help."""
+class StartTooCoarse(Exception):
+    """The failure came within the first steps of a stretch, so shorter ones may help."""
+
+    def __init__(self, failure: SolverError) -> None:
+        self.failure = failure
+
+
+class LeftDomain(Exception):
+    """The pass went where the floor of a power's base changes the model. That floor is gone, so try again."""
 
 
 def blow_up(name: str, time: float) -> SolverError:
@@ -53,9 +61,5 @@ def require_growth_resolved(problem: Problem, t: float, values: Floats, controls
     shares = np.abs(modes[:, growing]) * ((values != 0) | (problem.rates(t, values, controls) != 0))[:, None]
     if shares.max(initial=0) > 1e-8:
         name = problem.model.states[int(shares.max(axis=1).argmax())]
-        raise StartTooCoarse(
-            f"The state '{name}' grows faster at t = {t:.6g} than any step can follow. Raise the order, or lower the "
-            "rates.",
-            name,
-            t,
-        )
+        message = f"The state '{name}' grows faster at t = {t:.6g} than any step can follow."
+        raise StartTooCoarse(SolverError(f"{message} Raise the order, or lower the rates.", name, t))

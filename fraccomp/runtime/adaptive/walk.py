@@ -7,19 +7,21 @@ import numpy as np
 from fraccomp.errors import SolverError
 from fraccomp.runtime import memory
 from fraccomp.runtime.adaptive import kernels
+from fraccomp.runtime.adaptive.domain import drop_floors_that_mislead
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.records import WALK, Log, Present, Stop, new_memory, new_stages
 from fraccomp.runtime.adaptive.switches import Inputs, Stretch
 from fraccomp.runtime.adaptive.tableau import STAGES, radau
 from fraccomp.runtime.adaptive.trouble import (
     SWITCHING,
+    LeftDomain,
     StartTooCoarse,
     TooManySteps,
     blow_up,
     exploding_state,
     require_growth_resolved,
 )
-from fraccomp.runtime.guards import undefined_rate
+from fraccomp.runtime.failures import Stalled, undefined_rate
 from fraccomp.runtime.jit import SETS_A_MATRIX, SETS_A_ROW, for_any_model
 from fraccomp.runtime.jump import after_jump
 from fraccomp.runtime.layout import Floats
@@ -41,30 +43,27 @@ class Bounds(NamedTuple):
     tolerance: float
     shortest: float
     longest: float
-    marks: Floats  # times, in order, at which a step must end
+    marks: Floats  # times at which a step must end, beside those of the inputs
 
 
 class Walk:
     def __init__(self, problem: Problem, inputs: Inputs, bounds: Bounds) -> None:
         self._problem, self._inputs, self._t_end = problem, inputs, inputs.stretches[-1].end
-        model, controls, size = problem.model, problem.controls, len(problem.initial)
+        model, size = problem.model, len(problem.initial)
         self._walks = np.zeros(1, WALK)
         self._walk = walk = self._walks[0]
-        walk["tolerance"], walk["shortest"], walk["longest"], walk["t_end"] = *bounds[:3], self._t_end
-        corners = np.linspace(0, self._t_end, (controls.fit_steps(None) or 1) + 1)
-        table = np.zeros((0 if controls.called else len(corners), len(model.controls)))
-        table[:] = 0 if controls.called else controls.at_times(self._t_end, corners)
-        marks = np.append(np.union1d(corners, bounds.marks), np.inf)
+        walk["tolerance"], walk["shortest"], walk["longest"] = bounds[:3]
+        marks = np.sort(np.concatenate([inputs.marks(bounds.tolerance), bounds.marks, [np.inf]]))
         self._stages = new_stages(size, len(model.controls))
         self._now = Present(problem.initial.copy(), np.zeros(size), np.zeros((2, size)), *np.zeros((5, size)))
         rows = max(4, _STATE_STEPS_PER_CALL // size)
         self._log = Log(np.empty((rows, 2)), np.empty((rows, 1 + STAGES, size)))
         past = new_memory(problem, bounds.shortest, self._t_end)
-        self._functions = model.rates, model.slopes, model.rounding
-        inputs_of_kernel = problem.parameters, table, inputs.loudest, marks
+        inputs_of_kernel = problem.parameters, inputs.knots, inputs.table, inputs.loudest, marks
         self._arguments = (*inputs_of_kernel, self._walks, radau(), past, self._stages, self._now, self._log)
-        self._advance = for_any_model(kernels.advance, (SETS_A_ROW, SETS_A_MATRIX, SETS_A_ROW), (0, *self._arguments))
-        self._logs: list[tuple[np.ndarray, Floats, Floats]] = []
+        functions = {model.rates: SETS_A_ROW, model.slopes: SETS_A_MATRIX, model.rounding: SETS_A_ROW}
+        self._advance = for_any_model(kernels.advance, functions, (0, *self._arguments))
+        self._logs: list[tuple[np.ndarray, ...]] = []  # each step's stretch, and then the fields of Log
         self._doubts: tuple[str, ...] = ()
         self._steps, self._checkpoint = 0, (0, 0.0)
 
@@ -74,18 +73,30 @@ class Walk:
         if not np.isfinite(rates).all():
             raise undefined_rate(problem.model.states, int(np.isfinite(rates).argmin()), 0.0, problem.initial, "")
         seeds = np.abs(problem.initial if problem.initial.any() else rates * self._t_end)
-        floors = np.where(problem.initial == 0, _NEGLIGIBLE * (seeds[seeds > 0].min() if seeds.any() else 0), 0)
-        now.negligible[:] = self._walk["tolerance"] * floors + 1e-280
-        with Progress(self._t_end, f"Solving to t = {self._t_end:g}") as progress:
-            for index, stretch in enumerate(self._inputs.stretches):
-                self._enter(stretch)
-                while not self._proceed(index):
-                    progress.reach(stretch.start + self._walk["done"])
-        self._flush(len(self._inputs.stretches) - 1)
+        slight = np.where(problem.initial == 0, _NEGLIGIBLE * (seeds[seeds > 0].min() if seeds.any() else 0), 0)
+        now.negligible[:] = self._walk["tolerance"] * slight + 1e-280
+        try:
+            with Progress(self._t_end, f"Solving to t = {self._t_end:g}") as progress:
+                for index, stretch in enumerate(self._inputs.stretches):
+                    self._enter(stretch)
+                    while not self._proceed(index):
+                        progress.reach(stretch.start + self._walk["done"])
+        except SolverError:
+            if problem.model.floors and self._logs:
+                self._path(slight)
+            raise
+        return self._path(slight)
+
+    def _path(self, slight: Floats) -> Path:
+        """Of the steps so far, if they kept to the model's domain."""
+        problem, now = self._problem, self._now
         stretch_of_step, spans, values = map(np.concatenate, zip(*self._logs, strict=True))
         # Only a state that starts from 0 and stays far below the others can be nothing but rounding error.
-        noise = (problem.initial == 0) * np.minimum(now.total_noise, _MOST_NOISE * now.peak.max()) + floors + 1e-270
-        return Path(self._inputs.stretches, stretch_of_step, spans, values, noise, self._doubts)
+        noise = (problem.initial == 0) * np.minimum(now.total_noise, _MOST_NOISE * now.peak.max()) + slight + 1e-270
+        path = Path(self._inputs.stretches, stretch_of_step, spans, values, now.total_noise, noise, self._doubts)
+        if problem.model.floors and drop_floors_that_mislead(problem, path, float(self._walk["tolerance"])):
+            raise LeftDomain
+        return path
 
     def _controls_at(self, t: float) -> Floats:
         return self._problem.controls.at_times(self._t_end, np.array([t]))[0]
@@ -104,7 +115,8 @@ class Walk:
         """One call of the kernel, or two around the controls that only Python can give. True at the stretch's end."""
         walk, log, controls = self._walk, self._log, self._problem.controls
         if walk["length"] == 0:  # a switch at the very end, which may still make the values jump
-            self._logs.append((np.array([index]), np.zeros((1, 2)), np.tile(self._now.values, (1, 1 + STAGES, 1))))
+            values = np.tile(self._now.values, (1, 1 + STAGES, 1))
+            self._logs.append((np.array([index]), np.zeros((1, 2)), values))
             return True
         if controls.called:
             stop = self._call(0) if walk["h"] == 0 else Stop.PAUSED
@@ -121,16 +133,16 @@ class Walk:
         if stop == Stop.TOO_SHORT:
             if (failure := self._failure(index)) is not None:
                 early = walk["done"] < _EARLY * walk["shortest"]
-                raise StartTooCoarse(str(failure), failure.state, failure.time) if early else failure
+                raise StartTooCoarse(failure) if early else failure
             walk["forceable"] = _FORCEABLE
         return stop == Stop.DONE
 
     def _call(self, attempts: int) -> int:
-        return self._advance(*self._functions, attempts, *self._arguments)
+        return self._advance(attempts, *self._arguments)
 
     def _flush(self, index: int) -> None:
         taken, self._walk["taken"] = int(self._walk["taken"]), 0
-        self._logs.append((np.full(taken, index), self._log.spans[:taken].copy(), self._log.values[:taken].copy()))
+        self._logs.append((np.full(taken, index), *(rows[:taken].copy() for rows in self._log)))
         self._steps += taken
         self._watch_progress()
         per_step = self._log.values[0].size
@@ -164,7 +176,7 @@ class Walk:
         if walk["undefined"]:
             return undefined_rate(states, walk["worst"], time, self._now.values, "End the solve before that")
         message = f"No step is short enough to follow the state '{name}' at t = {time:.6g}. {SWITCHING}"
-        return SolverError(message, name, time) if walk["forceable"] >= 0 else None
+        return Stalled(message, name, time) if walk["forceable"] >= 0 else None
 
     def _exploding(self, index: int) -> int | None:
         logs = [log for log in self._logs[-64:] if len(log[0]) and log[0][0] == index]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fraccomp.errors import abridged, warn
 from fraccomp.runtime.analysis.balance import Balance
 from fraccomp.runtime.layout import Floats
 
@@ -13,6 +14,7 @@ _MOST_STARTS, _FEWEST_STARTS = 600, 8
 _ENTRIES_OF_ALL_STARTS = 400_000
 _ITERATIONS = 100
 _SINGULAR = 1e-10
+_ORDINARY = 1e3  # times the size of the initial values
 # Times the size of the initial values. Farther out, rounding makes roots of its own, and whole lines of them.
 _REACH, _REACH_OF_A_CONTINUUM = 1e15, 1e6
 
@@ -29,19 +31,30 @@ def find_roots(balance: Balance, guesses: Floats, nonnegative: Flags) -> list[Ro
     random = np.random.default_rng(0)
     count = int(np.clip(_ENTRIES_OF_ALL_STARTS // len(balance.free) ** 2, _FEWEST_STARTS, _MOST_STARTS))
     roots: list[Root] = []
+    undefined = None
     with np.errstate(all="ignore"):
         _collect(roots, balance, guesses[balance.holds(guesses)], nonnegative)
         starts = np.concatenate([guesses, _scattered(balance, random, count, nonnegative)])
         for _ in range(4):
             known = len(roots)
             keep_sign = nonnegative & (random.random((len(starts), 1)) < 0.5)
-            found = _plausible(balance, _snapped(balance, _newton(balance, starts, keep_sign)))
+            ends = _newton(balance, starts, keep_sign)
+            undefined = _undefined_among(balance, ends) if undefined is None else undefined
+            found = _plausible(balance, _snapped(balance, ends))
             distances = (np.abs(found - guesses[-1]) / np.maximum(balance.typical, 1e-3 * balance.size)).sum(axis=1)
             order = np.lexsort((np.count_nonzero(found, axis=1), np.log1p(distances).round(2)))
             _collect(roots, balance, found[order], nonnegative)
             if not roots or (len(roots) == known and len(starts) <= count // 2):
                 break
             starts = _among(np.array([root.values for root in roots]), balance, random, count // 2)
+    if undefined is not None:
+        names = balance.field.model.states
+        point = abridged([f"{names[i]} = {y:.6g}" for i, y in zip(balance.free, undefined, strict=True)], 10)
+        warn(
+            f"The search for equilibria met NaN in the right sides or their derivatives, as at {point}, and may have "
+            "missed some. Look for a root or logarithm of a negative number, or a term that overflows; guard it with "
+            "Max or Piecewise, or give guesses."
+        )
     return roots
 
 
@@ -74,6 +87,13 @@ def _newton(balance: Balance, starts: Floats, keep_sign: Flags | bool = False, a
         if not len(active):
             break
     return points[np.isfinite(points).all(axis=1)]
+
+
+def _undefined_among(balance: Balance, points: Floats) -> Floats | None:
+    """Newton's method ends where it meets NaN. Roots and logarithms are expected to give that at 0 and below."""
+    points = points[((points > 1e-9 * balance.typical) & (points < _ORDINARY * balance.size)).all(axis=1)]
+    points = points[np.isnan(balance.residuals(points)).any(axis=1) | np.isnan(balance.slopes(points)).any(axis=(1, 2))]
+    return points[np.abs(np.log(points / balance.typical)).sum(axis=1).argmin()] if len(points) else None
 
 
 def _scattered(balance: Balance, random: np.random.Generator, count: int, nonnegative: Flags) -> Floats:

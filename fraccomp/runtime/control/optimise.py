@@ -9,17 +9,18 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError, raise_faults, warn
 from fraccomp.runtime import arguments, memory
-from fraccomp.runtime.compiled import Task
-from fraccomp.runtime.control.costs import DOUBTFUL, SETTLED
+from fraccomp.runtime.control.costs import DOUBTFUL, SETTLED, errors_of_grid
 from fraccomp.runtime.control.jumps import crossed_jump
-from fraccomp.runtime.control.objective import Objective
+from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.control.optimum import Optimum
 from fraccomp.runtime.control.outcome import Outcome, Settings
 from fraccomp.runtime.control.search import SOLVERS, search
 from fraccomp.runtime.definition import Costs
 from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.refine import march_and_check
+from fraccomp.runtime.refine import advised, march_and_check
+from fraccomp.runtime.solving import FAR_OFF, with_stiffness_met
+from fraccomp.runtime.task import Task
 
 MAX_UNKNOWNS = 4_000_000
 _BYTES_OF_AN_UNKNOWN = 800  # mostly SciPy's
@@ -42,16 +43,21 @@ def optimise(task: Task, costs: Costs, settings: Settings, guess: Any) -> Optimu
     start = _read_guess(task, guess)
     with np.errstate(all="ignore"):  # a cost with no lower bound overflows, and the residual then tells
         if task.steps is None:
-            objective, outcome, change = _on_finer_grids(task, costs, settings, start)
+            objective, outcome, change = with_stiffness_met(
+                task, lambda scheme: _on_finer_grids(task._replace(scheme=scheme), costs, settings, start)
+            )
         else:
             objective, change = _objective(task, costs, task.steps), None
-            outcome = search(objective, settings, start(objective.times) if start else None)
+            try:
+                outcome = search(objective, settings, start(objective.times) if start else None)
+            except SolverError as error:
+                raise advised(task.problem, task.scheme, objective.grid, error) from None
         if len(objective.free):
             outcome = outcome._replace(flaw=crossed_jump(objective, outcome.at) or outcome.flaw)
     # The solver has only seen the guards of a plain pass. Without the gradient, another kernel would compile.
     doubts = objective.value_and_gradient(outcome.at.problem, march_and_check).trajectory.doubts
     if change is not None and change > DOUBTFUL:
-        doubts += (f"The cost has not settled at {objective.grid.steps:,} steps: it still changes by {change:.1%}.",)
+        doubts += (f"The cost has not settled at {objective.grid.steps:,} steps: its error may be {change:.1%}.",)
     optimum = Optimum(objective, outcome, settings, change)
     for doubt in doubts if optimum.converged else (*doubts, optimum.message):
         warn(doubt)
@@ -61,10 +67,13 @@ def optimise(task: Task, costs: Costs, settings: Settings, guess: Any) -> Optimu
 def _on_finer_grids(
     task: Task, costs: Costs, settings: Settings, guess: Guess | None
 ) -> tuple[Objective, Outcome, float | None]:
-    """Each starts from the optimum of the one before, unless the guards doubt that."""
+    """Each starts from the optimum of the one before, unless the guards doubt that.
+
+    The first is that of any array of a held control, and is kept if it is accurate enough.
+    """
     most = min(_MOST_STEPS, MAX_UNKNOWNS // 4 // max(1, len(task.problem.model.controls)))
     start, coarse, iterations = guess, None, 0
-    for steps in (_FIRST_STEPS * 2**doublings for doublings in count()):
+    for steps in ((task.grid_steps or _FIRST_STEPS) * 2**doublings for doublings in count()):
         objective, last_chance = _objective(task, costs, steps), 2 * steps > most
         try:
             outcome = search(objective, settings, start(objective.times) if start else None, thorough=True)
@@ -79,10 +88,23 @@ def _on_finer_grids(
             done = change is not None and change <= (SETTLED if steps < _ENOUGH_STEPS else DOUBTFUL)
         else:  # a search that stalled early may have met a step that is too long, which a finer grid cures
             done = steps >= (_ENOUGH_STEPS // 4 if outcome.iterations >= settings.max_iterations else 4 * _ENOUGH_STEPS)
+        is_arrays = steps == task.grid_steps and outcome.residual <= settings.tolerance
+        if is_arrays or ((done or last_chance) and task.problem.may_hide_from(objective.grid)):
+            of_states, of_cost = _errors(objective, at)
+            done = of_states <= FAR_OFF and of_cost <= DOUBTFUL
+            change = change if done else max(of_states, of_cost)
         if last_chance or (done and not at.trajectory.doubts):
             break
         start, coarse = guess if at.trajectory.doubts else _interpolating(objective.times, at.controls), at.cost
     return objective, outcome._replace(iterations=iterations), change
+
+
+def _errors(objective: Objective, at: Evaluation) -> tuple[float, float]:
+    """Two grids in a row can agree, and both miss a pulse."""
+    try:
+        return errors_of_grid(objective, at)
+    except SolverError:
+        return 1.0, 1.0
 
 
 def _objective(task: Task, costs: Costs, steps: int) -> Objective:

@@ -1,43 +1,24 @@
 """The result of optimal_control."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from fraccomp.errors import SolverError
+from fraccomp.errors import SolverError, collecting_warnings
 from fraccomp.notebook import html_table
-from fraccomp.runtime.arguments import looked_up
-from fraccomp.runtime.compiled import Task
+from fraccomp.runtime.arguments import ByName
 from fraccomp.runtime.completion import solution_of
-from fraccomp.runtime.control.costs import objective_for
-from fraccomp.runtime.control.objective import Evaluation, Objective
+from fraccomp.runtime.control.costs import cost
+from fraccomp.runtime.control.objective import Objective
 from fraccomp.runtime.control.outcome import Outcome, Settings
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.refine import march_and_check
+from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.solving import solve
+from fraccomp.runtime.task import Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-
-class Series(Mapping[str, Floats]):
-    """Arrays by name, or by symbol."""
-
-    def __init__(self, kind: str, names: tuple[str, ...], table: Floats) -> None:
-        self._kind, self._arrays = kind, dict(zip(names, table.T.copy(), strict=True))
-
-    def __getitem__(self, name: Any) -> Floats:
-        return looked_up(name, self._arrays, f"The model has no {self._kind}")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._arrays)
-
-    def __len__(self) -> int:
-        return len(self._arrays)
-
-    def __repr__(self) -> str:
-        return repr(self._arrays)
 
 
 class Optimum:
@@ -56,8 +37,8 @@ class Optimum:
         self.message = _message(outcome, settings)
         self.solution = solution_of(at.problem, objective.scheme, at.trajectory, None)
         self.t = self.solution.t
-        self.controls = Series("control", model.controls, at.controls)
-        self.adjoint = Series("state", model.states, at.costates)
+        self.controls = _by_name("control", model.controls, at.controls)
+        self.adjoint = _by_name("state", model.states, at.costates)
 
     def __repr__(self) -> str:
         verdict = "Optimum" if self.converged else "Unconverged search, not an optimum,"
@@ -91,16 +72,17 @@ class Optimum:
         return columns
 
     @cached_property
-    def _uncontrolled(self) -> Evaluation | None:
-        """With all controls off, on the given grid or else its own. None if that solve fails or is in doubt."""
+    def _uncontrolled(self) -> tuple[float, Solution] | None:
+        """The cost and the solution with all controls off, on the grid if it was given. None if they are in doubt."""
         problem, scheme, grid = self._objective.problem, self._objective.scheme, self._objective.grid
-        problem = replace(problem, controls=problem.controls.set_to({}))
-        task = Task(problem, scheme, grid.t_end, grid.steps if self.error_estimate is None else None, None)
+        problem, chosen = replace(problem, controls=problem.controls.set_to({})), self.error_estimate is not None
+        task = Task(problem, scheme, grid.t_end, None if chosen else grid.steps, None, plain=chosen)
         try:
-            found = objective_for(task, self._objective.costs).value(problem, march_and_check)
+            with collecting_warnings() as doubts:
+                found = cost(task, self._objective.costs), solve(task)
         except SolverError:
             return None
-        return None if found.trajectory.doubts else found
+        return None if doubts else found
 
     def _draw(self, figure: "Figure") -> "Figure":
         from fraccomp.runtime.plotting import draw_optimum
@@ -110,10 +92,12 @@ class Optimum:
         series = {**self.controls, **{name: self.solution[name] for name in states}}
         if self._uncontrolled is None:
             return draw_optimum(figure, title, self.t, series, self.t, {})
-        grid, values = self._uncontrolled.trajectory[:2]
-        return draw_optimum(
-            figure, title, self.t, series, grid.times(0, grid.steps), dict(zip(states, values, strict=True))
-        )
+        without = self._uncontrolled[1]
+        return draw_optimum(figure, title, self.t, series, without.t, {name: without[name] for name in states})
+
+
+def _by_name(kind: str, names: tuple[str, ...], table: Floats) -> ByName[Floats]:
+    return ByName(dict(zip(names, table.T.copy(), strict=True)), f"The model has no {kind}")
 
 
 def _message(outcome: Outcome, settings: Settings) -> str:

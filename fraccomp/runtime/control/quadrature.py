@@ -1,8 +1,9 @@
 """The cost of a solve to a tolerance: its running cost is integrated along the polynomials of the steps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fraccomp.errors import warn
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.solve import Comparison, refine
 from fraccomp.runtime.adaptive.tableau import STAGES, radau
@@ -16,20 +17,26 @@ _MOST_HALVINGS = 45
 _MOST_PIECES = 200_000
 
 
-def cost_to_tolerance(problem: Problem, t_end: float, tol: float, costs: Costs) -> float:
+class Priced(NamedTuple):
+    cost: float
+    size: float  # of the cost's parts, whatever their signs
+    path: Path
+    doubts: tuple[str, ...]
+
+
+def cost_to_tolerance(problem: Problem, t_end: float, tol: float, costs: Costs) -> Priced:
     def compare(coarse: Path, fine: Path) -> Comparison:
         (other, _, _), (cost, size, unsettled) = (_priced(problem, path, tol, costs) for path in (coarse, fine))
-        return Comparison(np.array([cost]), (abs(cost - other) + unsettled) / (size + 1e-300), "the cost")
+        return Comparison(np.array([cost, size]), (abs(cost - other) + unsettled) / (size + 1e-300), "the cost")
 
     result = refine(problem, t_end, tol, None, compare)
-    for doubt in result.doubts:
-        warn(doubt)
-    return float(result.values[0])
+    cost, size = result.values.tolist()
+    return Priced(cost, size, result.path, result.doubts)
 
 
 def _priced(problem: Problem, path: Path, tol: float, costs: Costs) -> tuple[float, float, float]:
     """The cost, the size of its parts whatever their signs, and the error that halving the pieces has left."""
-    t_end, method, lengths = path.stretches[-1].end, radau(), path.spans[:, 1]
+    t_end, method, lengths = path.t_end, radau(), path.spans[:, 1]
 
     def integrals(steps: np.ndarray, starts: Floats, widths: Floats, nodes: Floats, weights: Floats) -> Floats:
         points = np.repeat(steps, STAGES), (starts[:, None] + widths[:, None] * nodes).ravel()

@@ -8,16 +8,18 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings, raise_faults, warn
 from fraccomp.runtime import arguments
-from fraccomp.runtime.compiled import CompiledModel, Task
+from fraccomp.runtime.compiled import CompiledModel
+from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.doubts import doubts
 from fraccomp.runtime.fitting.misfit import Misfit
 from fraccomp.runtime.fitting.observations import Observations
 from fraccomp.runtime.fitting.predictor import Predictor
 from fraccomp.runtime.fitting.result import Fit
-from fraccomp.runtime.fitting.search import search, settle
+from fraccomp.runtime.fitting.search import Estimate, misses_a_pulse, search, settle
 from fraccomp.runtime.fitting.uncertainty import information_criterion, uncertainty
 from fraccomp.runtime.fitting.unknowns import Unknowns
 from fraccomp.runtime.progress import Progress
+from fraccomp.runtime.task import Task
 
 MAX_UNKNOWNS = 60
 MAX_STARTS = 1_000
@@ -79,13 +81,22 @@ def _fit(
     order_one: Fit | str | None,
     step: Callable[[], None],
 ) -> Fit:
-    fixed = request.steps is not None or request.tol is not None
+    def estimated(predictor: Predictor, refine: bool) -> tuple[Estimate, bool]:
+        misfit = Misfit.first(observed, predictor)
+        own_noise = misfit.own_noise(most_unknowns)  # alike at both orders, or their AIC would not compare
+        return settle(misfit, search(misfit, guesses, request.starts, request.seed, step), own_noise, refine), own_noise
+
     place = unknowns, observed.times, observed.t_end
-    misfit = Misfit.first(
-        observed, Predictor(*place, request.steps, request.tol) if fixed else Predictor.coarse(*place)
-    )
-    own_noise = misfit.own_noise(most_unknowns)  # alike at both orders, or their AIC would not compare
-    estimate = settle(misfit, search(misfit, guesses, request.starts, request.seed, step), own_noise, not fixed)
+    if request.steps is not None or request.tol is not None:
+        estimate, own_noise = estimated(Predictor(*place, request.steps, request.tol), False)
+        estimate = estimate._replace(unbiased=estimate.unbiased and not misses_a_pulse(estimate))
+    else:
+        try:
+            estimate, own_noise = estimated(Predictor.coarse(*place), True)
+            if misses_a_pulse(estimate):
+                estimate, own_noise = estimated(estimate.misfit.predictor.adaptive(), True)
+        except NeedsEqualSteps:
+            estimate, own_noise = estimated(Predictor.on_grid(*place, chatters=True), True)
     spread = uncertainty(estimate, request.level)
     with collecting_warnings() as of_the_solve:
         solution = compiled.solve(

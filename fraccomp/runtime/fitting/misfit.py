@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fraccomp.errors import FraccompError
+from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.observations import Channel, Observations
 from fraccomp.runtime.fitting.predictor import Predictor
 from fraccomp.runtime.layout import Floats
@@ -91,6 +92,8 @@ class Misfit:
         def residuals(shares: Floats) -> Floats:
             try:
                 return self.checked(unknowns.values(shares - 1))
+            except NeedsEqualSteps:
+                raise
             except FraccompError:  # SciPy then takes a shorter step
                 return np.full(len(first), np.nan)
 

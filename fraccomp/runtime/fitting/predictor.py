@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import collecting_warnings
-from fraccomp.runtime.completion import solution_of, solve_to_tolerance
+from fraccomp.runtime.completion import solution_of
 from fraccomp.runtime.fitting.tangents import tangents
 from fraccomp.runtime.fitting.unknowns import Unknowns
 from fraccomp.runtime.grid import Grid, interpolate
@@ -15,6 +15,7 @@ from fraccomp.runtime.march import march
 from fraccomp.runtime.methods import TRAPEZOID
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.scheme import Scheme
+from fraccomp.runtime.solving import solve_to_tolerance
 
 _SCHEME = Scheme(TRAPEZOID, 1, "fast")  # stable at whatever the search tries
 _FIRST_STEPS, _MOST_FIRST_STEPS, _MOST_STEPS = 512, 16_000, 140_000
@@ -22,19 +23,39 @@ _LOOSE, _TIGHT, _TIGHTEST = 1e-5, 1e-8, 1e-11
 
 
 class Predictor:
-    """By the trapezoid rule with so many steps, or else to a tolerance."""
+    """By the trapezoid rule with so many steps, or else to a tolerance.
 
-    def __init__(self, unknowns: Unknowns, times: Floats, t_end: float, steps: int | None, tol: float | None) -> None:
+    On a threshold that a state keeps to, the steps chatter: their error is noise of the size of one of them.
+    """
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        times: Floats,
+        t_end: float,
+        steps: int | None,
+        tol: float | None,
+        chatters: bool = False,
+    ) -> None:
+        self._chatters = chatters
         self.unknowns, self.times, self.t_end, self.steps, self.tol = unknowns, times, t_end, steps, tol
         self._last: tuple[bytes, Problem, Floats, Floats] | None = None
 
     @classmethod
     def coarse(cls, unknowns: Unknowns, times: Floats, t_end: float) -> "Predictor":
         """Good enough to search with. A grid cannot follow a switch that moves, nor times that crowd at the start."""
+        on_grid = cls.on_grid(unknowns, times, t_end)
+        if unknowns.model.has_kinks or unknowns.given["controls"] or on_grid._grid.steps > _MOST_FIRST_STEPS:
+            return on_grid.adaptive()
+        return on_grid
+
+    @classmethod
+    def on_grid(cls, unknowns: Unknowns, times: Floats, t_end: float, *, chatters: bool = False) -> "Predictor":
         steps = max(_FIRST_STEPS, 2 * math.ceil(min(t_end / times[times > 0][0], _MOST_FIRST_STEPS)))
-        if unknowns.model.switch_kinds or unknowns.given["controls"] or steps > _MOST_FIRST_STEPS:
-            return cls(unknowns, times, t_end, None, _LOOSE)
-        return cls(unknowns, times, t_end, steps, None)
+        return cls(unknowns, times, t_end, steps, None, chatters)
+
+    def adaptive(self) -> "Predictor":
+        return Predictor(self.unknowns, self.times, self.t_end, None, _LOOSE)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -48,7 +69,7 @@ class Predictor:
 
     def finer(self, factor: int = 2) -> "Predictor | None":
         if self.steps is not None and (factor == 2 or factor * self.steps <= _MOST_STEPS):
-            return Predictor(self.unknowns, self.times, self.t_end, factor * self.steps, None)
+            return Predictor(self.unknowns, self.times, self.t_end, factor * self.steps, None, self._chatters)
         tol = _TIGHT if self.tol is None else self.tol / 1_000
         return Predictor(self.unknowns, self.times, self.t_end, None, tol) if tol > _TIGHTEST / 2 else None
 
@@ -61,10 +82,11 @@ class Predictor:
     def derivatives(self, values: Floats) -> Floats:
         """[unknown, state or output, time]."""
         found = np.full((len(values), *self.series(values).shape), np.nan)
-        if self.tol is None and self.unknowns.model.rate_changes is not None and not self.unknowns.model.switch_kinds:
+        if self.tol is None and self.unknowns.model.rate_changes is not None and not self.unknowns.model.has_kinks:
             self._symbolic(values, found)
+        noise = 1 / self._grid.steps if self._chatters else 0
         for at in np.flatnonzero(~np.isfinite(found).all(axis=(1, 2))).tolist():
-            found[at] = self.unknowns.derivative(lambda moved: self._solved(moved)[2], values, at)
+            found[at] = self.unknowns.derivative(lambda moved: self._solved(moved)[2], values, at, noise)
         return found
 
     def _solved(self, values: Floats) -> tuple[Problem, Floats, Floats]:

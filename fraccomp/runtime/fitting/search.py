@@ -8,14 +8,17 @@ import numpy as np
 from scipy.stats import qmc
 
 from fraccomp.errors import FraccompError, SolverError
+from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.misfit import Misfit, Point
 from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.solving import FAR_OFF
 
 _TRIALS_PER_START = 8
 _ROUGHLY, _CLOSELY = 1e-6, 1e-11  # the relative fall of the squares at which a descent ends
 _MOST_REWEIGHTINGS = 20
 # A finer solve may change all the residuals together by this share of one's noise, or of the data if they have none.
 _OF_THE_NOISE, _OF_THE_DATA = 0.05, 1e-6
+_BEYOND_HALVING = 4  # times what halving the step may change: more is no ordinary error of the grid
 
 
 class Estimate(NamedTuple):
@@ -33,6 +36,8 @@ def search(misfit: Misfit, guesses: Sequence[Floats], starts: int, seed: int, st
     def attempt(function: Callable[[Floats], Point], values: Floats) -> list[Point]:
         try:
             return [function(values)]
+        except NeedsEqualSteps:
+            raise  # or the search would shun all values at which a state keeps to a threshold
         except FraccompError as error:
             errors.append(error)
             return []
@@ -72,8 +77,36 @@ def settle(misfit: Misfit, ends: list[Point], own_noise: bool, refine: bool) -> 
         change = np.zeros(len(point.residuals))
         if finer is not None:
             change = replace(misfit, predictor=finer).checked(values) - point.residuals
-        noise = np.sqrt(point.squares / (len(change) - len(values)))
-        excess = np.linalg.norm(change) / max(_OF_THE_NOISE * noise, _OF_THE_DATA * np.linalg.norm(misfit.sizes))
+        excess = _excess(misfit, point, change)
+        estimate = Estimate(misfit, point, 2 * change, bool(excess <= 1), ends)
         if not refine or (excess <= 1 and not misfit.predictor.is_rough):
-            return Estimate(misfit, point, 2 * change, bool(excess <= 1), ends)
+            return estimate
         misfit = replace(misfit, predictor=misfit.predictor.finer(4 if excess < 16 else 16))  # type: ignore[arg-type]
+        try:
+            misfit.checked(values)
+        except NeedsEqualSteps:
+            if estimate.misfit.predictor.steps is None:
+                raise
+            return estimate
+
+
+def misses_a_pulse(estimate: Estimate) -> bool:
+    """Whether the adaptive solver sees what the estimate's grid does not, though half the step changed little."""
+    misfit, point = estimate.misfit, estimate.point
+    if misfit.predictor.steps is None or not misfit.predictor.unknowns.model.may_pulse:
+        return False
+    other = replace(misfit, predictor=misfit.predictor.adaptive())
+    try:
+        change = other.checked(point.values) - point.residuals
+    except FraccompError:
+        return False
+    # A search that is blind to a pulse can end where the pulse is slight beside the data, so both are compared.
+    pairs = zip(misfit.predictions(point.values), other.predictions(point.values), strict=True)
+    far_off = any(np.abs(own - true).max() > FAR_OFF * np.abs(true).max() for own, true in pairs)
+    return far_off or _excess(misfit, point, change) > _BEYOND_HALVING
+
+
+def _excess(misfit: Misfit, point: Point, change: Floats) -> float:
+    """A change of the residuals, as a multiple of what is allowed."""
+    noise = np.sqrt(point.squares / (len(change) - len(point.values)))
+    return float(np.linalg.norm(change) / max(_OF_THE_NOISE * noise, _OF_THE_DATA * np.linalg.norm(misfit.sizes)))

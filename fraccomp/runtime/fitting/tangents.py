@@ -38,7 +38,7 @@ def tangents(problem: Problem, grid: Grid, states: Floats, inputs: Floats, start
         steps.astype(np.int64),
         np.empty((count * size, len(steps))),
     )
-    for_any_model(_follow, (SETS_A_MATRIX,) * 2, arguments)(model.slopes, model.rate_changes, *arguments)
+    for_any_model(_follow, {model.slopes: SETS_A_MATRIX, model.rate_changes: SETS_A_MATRIX}, arguments)(*arguments)
     return arguments[-1].reshape(count, size, -1)
 
 

@@ -48,10 +48,11 @@ class Unknowns:
         with collecting_warnings():  # the last solve issues those that hold at the estimate
             return pose(self.model, **self.arguments(values))
 
-    def derivative(self, function: Callable[[Floats], Floats], values: Floats, at: int) -> Floats:
-        """By differences of second order, which stay within the bounds."""
+    def derivative(self, function: Callable[[Floats], Floats], values: Floats, at: int, noise: float = 0) -> Floats:
+        """By differences of second order, which stay within the bounds. They widen with the function's noise."""
         span = self.high[at] - self.low[at]
-        step = _STEP * (values[at] if self._by_log[at] else np.clip(abs(values[at]), _SMALLEST * span, span))
+        size = values[at] if self._by_log[at] else np.clip(abs(values[at]), _SMALLEST * span, span)
+        step = size * max(_STEP, noise ** (1 / 3) / 3)
 
         def moved(steps: float) -> Floats:
             return function(values + steps * step * (np.arange(len(values)) == at))

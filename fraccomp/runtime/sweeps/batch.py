@@ -71,7 +71,7 @@ def march_runs(
     work = new_work(model, 0 if shared else tables.shape[1], modes)
     arguments = plan, batches, work, np.empty((len(in_order), size, len(times)))
     kernel = stepping.march_with_shared_forms if shared else stepping.march_with_own_forms
-    for_any_model(kernel, (stepping.STEP_TAKES,), arguments)(model.step_in_lanes, *arguments)
+    for_any_model(kernel, {model.step_in_lanes: stepping.STEP_TAKES}, arguments)(*arguments)
 
     by_run = batches.notes.reshape(batch_count, len(NOTES), size, LANES).transpose(1, 0, 3, 2)
     notes = dict(zip(NOTES, by_run.reshape(len(NOTES), -1, size), strict=True), gain=gain, local=forms.local)

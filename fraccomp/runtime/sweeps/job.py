@@ -11,7 +11,7 @@ import numpy as np
 from fraccomp.errors import FraccompError, collecting_warnings
 from fraccomp.runtime import arguments
 from fraccomp.runtime.analyzer import Analyzer
-from fraccomp.runtime.compiled import CompiledModel, Task
+from fraccomp.runtime.compiled import CompiledModel
 from fraccomp.runtime.completion import dips_below_zero
 from fraccomp.runtime.controller import Controller
 from fraccomp.runtime.grid import Grid, interpolate
@@ -20,6 +20,7 @@ from fraccomp.runtime.layout import BLOCK, RULE, Floats
 from fraccomp.runtime.problem import warn_of_broken_total
 from fraccomp.runtime.sweeps.request import COST, COURSE, FINAL, PEAK, PEAK_TIME, R0, Quantity
 from fraccomp.runtime.sweeps.runs import Runs, pose_runs
+from fraccomp.runtime.task import Task
 
 _MOST_STEPS_IN_LANES = 10**6
 _VALUES_PER_CHUNK = 2**22  # that are held at once: 32 MB
@@ -147,6 +148,10 @@ class Job:
             solution = self._compiled.solve(**options, t_eval=None if peaks else end)
         if peaks or FINAL in self._kinds:
             values |= self._picked({FINAL, PEAK, PEAK_TIME}, solution.t, solution.__getitem__)
+        for each in (each for each in self.order.quantities if each.kind in peaks and self._task.steps is None):
+            if not np.isnan(values[each.label]):
+                found = solution.extremes[each.series or ""]
+                values[each.label] = found.max if each.kind == PEAK else found.t_max
         if COST in self._kinds:
             values[COST] = self._controller.cost(**options)
 

@@ -13,9 +13,9 @@ import numpy as np
 from fraccomp.errors import FraccompError, collecting_warnings, raise_faults, warn
 from fraccomp.runtime import arguments, memory
 from fraccomp.runtime.analyzer import Analyzer
-from fraccomp.runtime.compiled import CompiledModel, Task
+from fraccomp.runtime.compiled import CompiledModel
 from fraccomp.runtime.controller import Controller
-from fraccomp.runtime.grid import Grid
+from fraccomp.runtime.grid import EVEN_INTERVALS, Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.progress import Progress
@@ -23,10 +23,10 @@ from fraccomp.runtime.sweeps.job import Job, Order
 from fraccomp.runtime.sweeps.request import COST, COURSE, R0, Design, read_design, read_quantities
 from fraccomp.runtime.sweeps.result import Sweep
 from fraccomp.runtime.sweeps.runs import pose_runs
+from fraccomp.runtime.task import Task
 
 Parts = tuple[CompiledModel, Analyzer, Controller]
 
-_INTERVALS_OF_A_CHOSEN_GRID = 1_000
 _MOST_THREADS = 1_024
 
 
@@ -91,7 +91,7 @@ def _read(
     if COST in kinds:
         _ = controller._costs  # raises if the spec has none
 
-    steps = task.steps or _INTERVALS_OF_A_CHOSEN_GRID
+    steps = task.grid_steps or EVEN_INTERVALS
     time_count = 0 if COURSE not in kinds else steps + 1 if task.times is None else len(task.times)
     per_run = sum(time_count if quantity.kind == COURSE else 1 for quantity in quantities) + len(design.names) + 2
     memory.require(

@@ -20,7 +20,7 @@ def tabulate(
     inputs = (np.array(values, order="C") for values in (runs.parameters, runs.controls))
     work, out = np.empty(states.shape[1] + runs.controls.shape[1] + rows), np.empty((len(states), rows, len(times)))
     arguments = times, np.ascontiguousarray(states), *inputs, base.controls.only_varying(controls), work, out
-    for_any_model(_along_runs, (SETS_A_ROW,), arguments)(function, *arguments)
+    for_any_model(_along_runs, {function: SETS_A_ROW}, arguments)(*arguments)
     return out
 
 
