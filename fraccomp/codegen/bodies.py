@@ -1,17 +1,20 @@
 """The bodies of the functions that hold a model's own mathematics."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby, islice
+from itertools import accumulate, groupby, islice
 from typing import NamedTuple
 
 import sympy as sp
 
+from fraccomp.codegen.floors import bases_of_powers, with_floors
 from fraccomp.codegen.names import identifiers
+from fraccomp.codegen.overflow import Rewriter
 from fraccomp.codegen.printer import Printer
 from fraccomp.codegen.subexpressions import generated_symbol, hoist_constants, share_subexpressions
 from fraccomp.codegen.weighted_sums import Row, tabulate_sums
 from fraccomp.spec.functions import rewrite_supported
 from fraccomp.spec.system import System
+from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.control.costates import costate
 
 LARGEST_COMPILED_FUNCTION = 1_200  # in symbols, numbers and operations
@@ -55,6 +58,16 @@ class Bodies:
         self._sources = {
             symbol: f"{array}[{index}]" for array, symbols in arrays.items() for index, symbol in enumerate(symbols)
         }
+        self._rewriter = Rewriter(self._parameters)
+        self._floors: dict[sp.Expr, sp.Symbol] = {}
+        self.floor_slots: dict[sp.Expr, int] = {}  # where _p holds the floor of each base of a power
+        sides = (*system.equations.values(), *system.outputs.values(), system.running_cost, system.terminal_cost)
+        bases = bases_of_powers(map(self._finite, sides), set(system.states))
+        for base, total in zip(bases, accumulate(map(node_count, bases)), strict=True):
+            if total <= LARGEST_COMPILED_FUNCTION:
+                self._floors[base] = floor = generated_symbol(f"_floor{len(self._floors)}")
+                self.floor_slots[base] = self._place_constant(-sp.oo, f"{floor}, which a solve may raise to 0")
+                self._sources[floor] = f"_p[{self.floor_slots[base]}]"
 
     @property
     def constant_count(self) -> int:
@@ -62,6 +75,7 @@ class Bodies:
 
     def assigning(self, stores: Sequence[Store], *, hoist: bool = True) -> str:
         """Code that carries out the stores, from _y, _p, _u and _l. Without `hoist`, it adds no constants."""
+        stores = [store._replace(value=self._safe(store.value)) for store in stores]
         shared, stores = self._shared(stores, "_shared{}", hoist=hoist)
         return _paragraphs(
             self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
@@ -72,7 +86,7 @@ class Bodies:
         if size(stores) <= LARGEST_COMPILED_FUNCTION:
             return Code([self.assigning(stores)], None)
         naming = "_shared[{}]"
-        values, terms, rows = tabulate_sums([store.value for store in stores], self._parameters, naming)
+        values, terms, rows = tabulate_sums([self._safe(store.value) for store in stores], self._parameters, naming)
         term_stores = [Store(naming.format(len(rows) + at), term, "") for at, term in enumerate(terms)]
         before_terms, term_stores = self._shared(term_stores, naming, first=len(rows) + len(terms))
         sums = [Store(naming.format(at), self._weighted_sum(row, len(rows)), "") for at, row in enumerate(rows)]
@@ -110,8 +124,15 @@ class Bodies:
             return "return None"
         return "\n".join([*self._unpacking([value]), f"return {self.printer.doprint(value)}"])
 
+    def _finite(self, expression: sp.Expr) -> sp.Expr:
+        return self._rewriter.rewritten(rewrite_supported(expression))
+
+    def _safe(self, expression: sp.Expr) -> sp.Expr:
+        """In a form that neither overflow nor rounding turns into NaN."""
+        return with_floors(self._finite(expression), self._floors)
+
     def _weighted_sum(self, row: Row, first_term: int) -> sp.Symbol:
-        places = [self._place_constant(rewrite_supported(weight), "") for weight in row.weights]
+        places = [self._place_constant(weight, "") for weight in row.weights]
         return generated_symbol(f"_weighted_sum(_p[{places[0]}:{places[-1] + 1}], _shared[{first_term + row.first}:])")
 
     def _place_constant(self, value: sp.Expr, remark: str) -> int:
@@ -123,7 +144,7 @@ class Bodies:
         self, stores: Sequence[Store], naming: str, *, hoist: bool = True, first: int = 0
     ) -> tuple[list[Store], list[Store]]:
         """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
-        values = [rewrite_supported(store.value) for store in stores]
+        values = [store.value for store in stores]
         if hoist:
             values = hoist_constants(values, self._parameters, self._constants)
         for value, symbol in self._constants.items():

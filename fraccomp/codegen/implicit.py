@@ -17,23 +17,27 @@ _MOST_STATES_TO_INVERT = 16  # up to which a product with the inverse is quicker
 
 def implicit_context(system: System, bodies: Bodies) -> dict[str, object]:
     watched = _watched(system)
+    floors = [str((slot, len(watched) + at)) for at, slot in enumerate(bodies.floor_slots.values())]
+    watched += [Switch(base, is_stair=False, is_timed=False, is_smooth=True) for base in bodies.floor_slots]
     stores = [Store(f"_out[{at}]", switch.value, "") for at, switch in enumerate(watched)]
     return {
         "invert": len(system.states) <= _MOST_STATES_TO_INVERT,
         "rounding": bodies.assigning(_rounding(system, bodies), hoist=False),
         "switch_values": bodies.assigning(stores, hoist=False),
         "switch_kinds": tuple_of(str((switch.is_stair, switch.is_timed)) for switch in watched),
+        "smooth_switches": sum(switch.is_smooth for switch in watched),
+        "floors": floors and tuple_of(floors),
         "may_pulse": _may_pulse(system),
     }
 
 
 def _watched(system: System) -> list[Switch]:
-    """All that are timed, and as many others as compile quickly."""
+    """All that are timed, and as many others as compile quickly. The smooth ones come last."""
     found = switches(system)
     others = [switch for switch in found if not switch.is_timed]
     sizes = accumulate(node_count(switch.value) for switch in others)
     kept = [switch for switch, total in zip(others, sizes, strict=True) if total <= LARGEST_COMPILED_FUNCTION]
-    return [*(switch for switch in found if switch.is_timed), *kept]
+    return sorted([*(switch for switch in found if switch.is_timed), *kept], key=lambda switch: switch.is_smooth)
 
 
 def _may_pulse(system: System) -> bool:

@@ -125,6 +125,13 @@ class Printer(StrPrinter):
     def _print_Function(self, call: sp.Expr) -> str:
         return f"{_FUNCTIONS[type(call).__name__]}({self.stringify(call.args, ', ')})"
 
+    def _print_Quotient(self, call: sp.Expr) -> str:
+        top, bottom = (self.parenthesize(part, PRECEDENCE["Mul"]) for part in call.args)
+        return f"({top}/{bottom})"
+
+    def _print_Larger(self, call: sp.Expr) -> str:
+        return f"np.maximum({', '.join(map(self._as_float, call.args))})"
+
     def _print_polygamma(self, call: sp.Expr) -> str:
         return f"_digamma({self._print(call.args[1])})"
 

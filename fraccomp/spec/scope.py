@@ -1,6 +1,5 @@
 """The names that a model declares, and the reading of one expression against them."""
 
-import math
 from collections.abc import Collection
 from enum import StrEnum
 
@@ -8,6 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from fraccomp.errors import nearest, warn
+from fraccomp.spec.constants import constant_fault, with_constants_in_exponents
 from fraccomp.spec.functions import FUNCTIONS, SUPPORTED, rewrite_supported
 from fraccomp.spec.system import TIME
 
@@ -77,9 +77,10 @@ class Scope:
             expression = None
         if not isinstance(expression, sp.Expr) or expression.is_Matrix:
             hint = " Give the right side alone." if isinstance(value, sp.Equality) else ""
+            hint += " Write powers with **, not ^." * isinstance(value, sp.Xor)
             self.faults.append(f"{_capital(place)} must be a number or a SymPy expression, not {_shown(value)}.{hint}")
             return FAULTY
-        expression = rewrite_supported(expression)
+        expression = with_constants_in_exponents(rewrite_supported(expression))
         known_faults = len(self.faults)
         declared: dict[sp.Expr, sp.Symbol] = {}
         walk = sp.preorder_traversal(expression)
@@ -126,10 +127,8 @@ class Scope:
                 f"{_capital(place)} holds SymPy's constant {node} = {float(node):.3f}... "
                 f"{_star_import_hint(str(node))} For the constant, write math.{str(node).lower()}."
             )
-        if node is sp.zoo or (node.is_Number and not math.isfinite(node)):
-            return (
-                f"{_capital(place)} holds {sp.N(node, 3)!s:.40}, which is no finite float. Look for a division by zero."
-            )
+        if fault := constant_fault(node):
+            return f"{_capital(place)} holds {sp.N(fault[0], 3)!s:.40}, {fault[1]}"
         if isinstance(node, AppliedUndef):
             return (
                 f"{node} in {place} has no definition. States and controls can be taken at t only, with no delay; "

@@ -1,4 +1,4 @@
-"""Where the equations jump, bend or have a pole."""
+"""Where the equations jump, bend, have a pole or change steeply."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +9,9 @@ from sympy.core.relational import Relational
 from fraccomp.spec.functions import KINKS, rewrite_supported
 from fraccomp.spec.system import TIME, System
 
+_STEEP = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh)
+_HIGH_POWER = 8
+
 
 class Switch(NamedTuple):
     """It is thrown when a level starts or ceases to be positive, or when a stair changes."""
@@ -16,21 +19,43 @@ class Switch(NamedTuple):
     value: sp.Expr
     is_stair: bool
     is_timed: bool  # known beforehand, since it holds no state
+    is_smooth: bool = False  # if so, it only marks a place that a step must not pass over unseen
 
 
 def switches(system: System) -> list[Switch]:
     inputs, states = {TIME, *system.controls}, set(system.states)
-    expressions = map(rewrite_supported, (*system.equations.values(), system.running_cost))
+    expressions = [*map(rewrite_supported, (*system.equations.values(), system.running_cost))]
     nodes = set().union(*(each.atoms(Relational, sp.Pow, *KINKS) for each in expressions))
     found = {each for node in nodes for each in _switches_of(node) if each.free_symbols & (inputs | states)}
     # A step can pass over a pole, as over that of y / (K + y) just below 0.
     found |= {
         x.base for x in nodes if x.is_Pow and x.exp.is_negative and x.base.is_Add and x.base.free_symbols & states
     }
+    steep = {level for each in expressions for level in _steep_levels(each, inputs | states)} - found
     return [
-        Switch(each, isinstance(each, sp.floor | sp.ceiling), each.free_symbols.isdisjoint(states))
-        for each in sp.ordered(found)
+        Switch(each, isinstance(each, sp.floor | sp.ceiling), each.free_symbols.isdisjoint(states), each in steep)
+        for each in (*sp.ordered(found), *sp.ordered(steep))
     ]
+
+
+def _steep_levels(expression: sp.Expr, varying: set[sp.Symbol]) -> Iterator[sp.Expr]:
+    """Levels that cross 0, or turn, within each smooth pulse or front. They vary slowly, however narrow that is."""
+    for node in expression.atoms(sp.Mul, sp.Pow, *_STEEP):
+        if node.is_Mul:
+            # A constant beside an exponential may be what SymPy took out of its exponent.
+            constant, arguments = abs(node.as_coeff_Mul()[0]), [x.args[0] for x in node.args if x.func is sp.exp]
+            levels = [x + sp.log(constant).round() for x in arguments if not 1e-3 < constant < 1e3]
+        elif not node.is_Pow:
+            levels = [node.args[0] + 1]
+        elif node.exp.free_symbols & varying:
+            levels = [node.exp * sp.log(node.base) + 1]
+        elif node.exp.could_extract_minus_sign() and node.base.is_Add and len(node.base.args) == 2:
+            bent = any(each.free_symbols & varying and each.exp != -1 for each in node.base.atoms(sp.Pow))
+            levels = [node.base.args[0] - node.base.args[1]] if bent else []
+        else:
+            is_high = not node.exp.is_Number or abs(node.exp) >= _HIGH_POWER
+            levels = [2 * node.base - 1] if is_high and node.base.has(TIME) and not node.base.is_Atom else []
+        yield from (level for level in levels if level.free_symbols & varying)
 
 
 def _switches_of(node: sp.Basic) -> Iterator[sp.Expr]:

@@ -1,0 +1,251 @@
+"""Expressions in forms whose parts cannot overflow while the whole is finite.
+
+exp(x)/(1 + exp(x)) is inf/inf from x = 710 on. Divided through by exp(x), it is 1/(exp(-x) + 1), which is right at
+every x. The same serves for x**n/(K**n + x**n), and for the derivatives of both.
+"""
+
+import math
+from collections.abc import Callable, Set
+from functools import cache
+
+import sympy as sp
+
+from fraccomp.symbolic.arithmetic import node_count
+
+_LARGEST_EXPANDED = 80  # in symbols, numbers and operations
+_MOST_COPIES = 6  # of one denominator
+_EXTREME = 1e30
+
+Powers = list[tuple[sp.Expr, sp.Expr]]  # a product, as its bases and exponents. exp(x) is (E, x)
+
+
+class Quotient(sp.Function):
+    """SymPy would write (K/x)**4 as K**4/x**4."""
+
+
+class Larger(sp.Function):
+    """Max, without SymPy's slow attempts to order its arguments."""
+
+
+class Rewriter:
+    def __init__(self, parameters: Set[sp.Symbol]) -> None:
+        self._parameters = parameters
+        self.rewritten = cache(self._rewritten)
+        self._steep_terms = cache(self._find_steep_terms)
+
+    def _rewritten(self, node: sp.Basic) -> sp.Basic:
+        if node.is_Atom:
+            return node
+        if node.is_Mul or node.is_Pow:
+            factors = [
+                _rebuilt(each, self.rewritten) if each.is_Pow else self.rewritten(each)
+                for each in sp.Mul.make_args(node)
+            ]
+            return self._product(node if tuple(factors) == sp.Mul.make_args(node) else sp.Mul(*factors))
+        node = _rebuilt(node, self.rewritten)
+        return _logarithm(node.args[0]) or node if isinstance(node, sp.log) else node
+
+    def _product(self, product: sp.Expr) -> sp.Expr:
+        factors = sp.Mul.make_args(product)
+        if not any(self._is_steep_denominator(each) for each in factors):
+            return _tidied(product)
+        sums = [each.base for each in factors if self._is_steep_denominator(each)]
+        steep = {b for total in sums for term in self._steep_terms(total) for b, e in term if self._is_steep(b, e)}
+        for at, factor in enumerate(factors):
+            total, power = factor.as_base_exp()
+            if total.is_Add and power in (1, 2) and any(b in steep for x in self._steep_terms(total) for b, _ in x):
+                rest = sp.Mul(*factors[:at], *factors[at + 1 :], total ** (power - 1))
+                return sp.Add(*(self._product(rest * term) for term in total.args))
+
+        numerator = _powers(sp.Mul(*(each for each in factors if not self._is_steep_denominator(each))))
+        denominators: list[sp.Expr] = []
+        for factor in filter(self._is_steep_denominator, factors):
+            terms, copies = self._steep_terms(factor.base), int(-factor.exp)
+            terms, numerator = self._without_poles(terms, numerator, copies)
+            terms, numerator = self._rescaled(terms, numerator, copies)
+            for _ in range(copies):
+                divided, numerator = self._divided_through(terms, numerator)
+                denominators.append(sp.Add(*map(self._joined, divided)))
+        return self._joined(numerator) / sp.Mul(*denominators)
+
+    def _is_steep_denominator(self, factor: sp.Expr) -> bool:
+        is_denominator = factor.is_Pow and factor.base.is_Add and factor.exp.is_Integer
+        return bool(is_denominator and -_MOST_COPIES <= factor.exp < 0 and self._steep_terms(factor.base))
+
+    def _is_steep(self, base: sp.Expr, exponent: sp.Expr) -> bool:
+        if base is sp.E:
+            return not exponent.is_number
+        return self._varies(base) and not (exponent.is_Number and 0 < exponent <= 1)
+
+    def _varies(self, expression: sp.Expr) -> bool:
+        return not expression.free_symbols <= self._parameters
+
+    def _find_steep_terms(self, total: sp.Expr) -> list[Powers]:
+        """The terms of a sum, those with no steep factor as one; or none, if it is no form that is rewritten."""
+        if not total.has(sp.exp, sp.Pow):
+            return []
+        terms = [(term, _powers(term)) for term in _with_exponentials_expanded(total)]
+        steep = [powers for _, powers in terms if any(self._is_steep(*each) for each in powers)]
+        rest = [term for term, powers in terms if powers not in steep]
+        # Divided term by term, K**n + x**n + y**n would be 0/0 where x and y are 0. No exponential is ever 0.
+        if (
+            any(b is not sp.E and self._is_steep(b, e) for term in steep for b, e in term)
+            and len(steep) + bool(rest) > 2
+        ):
+            return []
+        return steep + [_powers(sp.Add(*rest))] * bool(steep and rest)
+
+    def _without_poles(self, terms: list[Powers], numerator: Powers, copies: int) -> tuple[list[Powers], Powers]:
+        """1 + (K/x)**n as (x**n + K**n)/x**n, where x is in the numerator too: its derivative is inf/inf at 0."""
+        poles = [(b, e) for term in terms for b, e in term if b is not sp.E and self._varies(b) and _lead(e) < 0]
+        if len(poles) != 1 or poles[0][0] not in dict(numerator):
+            return terms, numerator
+        ((base, exponent),) = poles
+        return [_times(term, base, -exponent) for term in terms], _times(numerator, base, -copies * exponent)
+
+    def _rescaled(self, terms: list[Powers], numerator: Powers, copies: int) -> tuple[list[Powers], Powers]:
+        """1e200 + x**50 as 1e200*(1 + (x/1e4)**50). The square of that constant would overflow."""
+        if len(terms) != 2:
+            return terms, numerator
+        (own, constant), powers = map(_coefficient, terms), [each for each in terms[0] if self._is_steep(*each)]
+        (base, exponent), ratio = powers[0] if powers else (sp.E, sp.E), abs(constant / own)
+        if base is sp.E or not exponent.is_Number or 1 / _EXTREME < ratio < _EXTREME:
+            return terms, numerator
+        unit = sp.Float(ratio, 30) ** (1 / sp.Float(exponent, 30))
+
+        def in_units(term: Powers, divisor: sp.Expr) -> Powers:
+            size = _coefficient(term) * unit ** dict(term).get(base, 0) / divisor
+            others = [(Quotient(b, unit) if b == base else b, e) for b, e in term if not (b.is_Number and e == 1)]
+            return [(size, sp.S.One), *others]
+
+        return [in_units(term, constant) for term in terms], in_units(numerator, constant**copies)
+
+    def _divided_through(self, terms: list[Powers], numerator: Powers) -> tuple[list[Powers], Powers]:
+        """By as much of one term's steep part as the numerator holds."""
+        for term in terms:
+            divided = False
+            for base, exponent in term:
+                if base is sp.E or _is_high(exponent):
+                    shared = next(filter(None, (_shared(base, exponent, e) for b, e in numerator if b == base)), None)
+                    if shared is not None:
+                        terms = [_times(each, base, -shared) for each in terms]
+                        numerator, divided = _times(numerator, base, -shared), True
+            if divided:
+                break
+        return terms, numerator
+
+    def _joined(self, powers: Powers) -> sp.Expr:
+        """K**n*x**(1 - n) as K*(K/x)**(n - 1), and the exponentials as one."""
+        steep = [(b, e) for b, e in powers if b is not sp.E and _is_high(e)]
+        above, below = ([each for each in steep if sign * _lead(each[1]) > 0] for sign in (1, -1))
+        for (top, up), (bottom, down) in zip(above, below, strict=False):
+            if (up + down).is_Number and abs(up + down) <= 2:
+                exponent = -down if self._varies(bottom) and up + down > 0 else up
+                powers = [*_times(_times(powers, top, -exponent), bottom, exponent), (Quotient(top, bottom), exponent)]
+        return _tidied(sp.Mul(*(sp.exp(e) if b is sp.E else b**e for b, e in powers)))
+
+
+def _rebuilt(node: sp.Basic, rewrite: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    arguments = tuple(map(rewrite, node.args))
+    return node if arguments == node.args else node.func(*arguments)
+
+
+def _tidied(product: sp.Expr) -> sp.Expr:
+    """With its exponentials as one, since exp(x)*exp(-exp(x)) is inf*0; and with sinh/cosh as tanh."""
+    factors, exponents, changed = list(sp.Mul.make_args(product)), [], False
+    for at, factor in enumerate(factors):
+        if isinstance(factor, sp.exp):
+            factors[at] = sp.S.One
+            exponents.append(factor.args[0])
+        elif factor.is_Pow and not factor.exp.is_Integer and (logarithm := _logarithm(factor.base)) is not None:
+            factors[at], changed = sp.S.One, True
+            exponents.append(factor.exp * logarithm)
+        elif isinstance(factor, sp.sinh) and product.has(sp.cosh(factor.args[0])):
+            factors[at], changed = sp.tanh(factor.args[0]) * sp.cosh(factor.args[0]), True
+    return sp.Mul(*factors, sp.exp(sp.Add(*exponents))) if changed or len(exponents) > 1 else product
+
+
+def _logarithm(total: sp.Expr) -> sp.Expr | None:
+    """Of a sum with exponentials and no negative term, as the largest exponent plus the logarithm of what is left."""
+    if isinstance(total, sp.cosh):
+        total = total.rewrite(sp.exp)
+    if not total.is_Add or any(term.could_extract_minus_sign() for term in total.args):
+        return None
+    terms = list(map(_powers, total.args))
+    exponents = [sp.Add(*(e for b, e in term if b is sp.E)) for term in terms]
+    largest, *others = dict.fromkeys(exponents)
+    if not others:
+        return None
+    for exponent in others:
+        largest = Larger(largest, exponent)
+    rests = (sp.Mul(*(b**e for b, e in term if b is not sp.E)) for term in terms)
+    return largest + sp.log(sp.Add(*(rest * sp.exp(e - largest) for rest, e in zip(rests, exponents, strict=True))))
+
+
+def _with_exponentials_expanded(total: sp.Expr) -> list[sp.Expr]:
+    """The terms, with those such as P*(exp(x) - 1) multiplied out."""
+    terms = []
+    for term in total.args:
+        inner = [each for each in sp.Mul.make_args(term) if each.is_Add and each.has(sp.exp)]
+        terms += [term / inner[0] * each for each in inner[0].args] if len(inner) == 1 else [term]
+    return terms
+
+
+def _powers(product: sp.Expr) -> Powers:
+    powers: Powers = []
+    for factor in sp.Mul.make_args(product):
+        base, exponent = (factor, sp.S.One) if factor.is_Number else factor.as_base_exp()
+        if base.is_Number and base > 0 and not exponent.is_number:
+            base, exponent = sp.E, exponent * math.log(base)
+        top, bottom = (
+            sp.fraction(base, exact=True) if (base.is_Mul or base.is_Pow) and _is_high(exponent) else (base, 1)
+        )
+        powers = _times(powers, top, exponent) if top != 1 else powers
+        powers = _times(powers, bottom, -exponent) if bottom != 1 else powers
+    return powers
+
+
+def _times(powers: Powers, base: sp.Expr, exponent: sp.Expr) -> Powers:
+    """Exponentials are kept apart, unless their exponents are in proportion."""
+    for at, (own_base, own) in enumerate(powers):
+        if own_base == base and (base is not sp.E or _ratio(own, exponent)):
+            total = own + exponent
+            return [*powers[:at], *[(base, total)] * (not total.is_zero), *powers[at + 1 :]]
+    return [*powers, (base, exponent)]
+
+
+def _coefficient(powers: Powers) -> sp.Expr:
+    return sp.Mul(*(base for base, exponent in powers if base.is_Number and exponent == 1))
+
+
+def _shared(base: sp.Expr, wanted: sp.Expr, held: sp.Expr) -> sp.Expr | None:
+    """The exponent that a term and the numerator have in common, if it is of one sign in both."""
+    ratio = held / wanted if held.is_Number and wanted.is_Number else _ratio(held, wanted)
+    if not ratio or ratio < 0 or (base is not sp.E and not _is_high(held)):
+        return None
+    if base is not sp.E and ratio == 1 and (held - wanted).is_Number:
+        return wanted if (held - wanted) * _lead(wanted) > 0 else held
+    return wanted if ratio > 1 else held
+
+
+def _is_high(exponent: sp.Expr) -> bool:
+    return not (exponent.is_Number and abs(exponent) <= 1)
+
+
+def _lead(exponent: sp.Expr) -> int:
+    """Its sign, where its symbols are large."""
+    return -1 if (exponent.as_coeff_Add()[1] or exponent).could_extract_minus_sign() else 1
+
+
+def _ratio(one: sp.Expr, other: sp.Expr) -> float | None:
+    """Of the two less their constant terms, if that is a number."""
+    first, second = _coefficients(one), _coefficients(other)
+    if not first or first.keys() != second.keys():
+        return None
+    ratios = [float(first[term] / second[term]) for term in first]
+    return round(ratios[0], 12) if max(ratios) - min(ratios) <= 1e-12 * abs(ratios[0]) else None
+
+
+def _coefficients(exponent: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    expanded = sp.expand_mul(exponent) if node_count(exponent) <= _LARGEST_EXPANDED else exponent
+    return {term: weight for term, weight in expanded.as_coefficients_dict().items() if term != 1}
