@@ -2,6 +2,7 @@
 
 import codecs
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -12,12 +13,17 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fraccomp.errors import FraccompError, nearest
+from fraccomp.errors import FraccompError, FraccompWarning, nearest, warn
+from fraccomp.spec import slips
 from fraccomp.spec.model import Model
 from fraccomp.spec.system import System
 
 _MODULE_NAME = "__fraccomp_spec__"
 _MAX_BYTES = 20_000_000
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".json")
+_CALLED_VALUE = re.compile(
+    r"'(Symbol|Add|Mul|Pow|Float|Rational|Integer|Half|One|Pi|int|float|exp)' object is not callable"
+)
 _SYMPY_OWN_TYPES = ("FunctionClass", "SingletonRegistry", "AssumptionKeys", "'function'")
 
 
@@ -26,17 +32,42 @@ def run_file(path: Path, kind: str) -> dict[str, Any]:
     source = _read_source(path, kind)
     module = ModuleType(_MODULE_NAME)
     module.__file__ = str(path)
+    slipped: set[int] = set()
+
+    def report(line: int, slip: str) -> None:
+        if line not in slipped:  # a loop would repeat it
+            slipped.add(line)
+            warn(_at_line(path, source, line, slip))
+
+    vars(module)[slips.WATCHER] = slips.Watcher(report)
     try:
         # Compiled from the text each time: a .pyc would hide an edit made within the same second.
-        code = compile(source, str(path), "exec")
+        try:
+            code = compile(slips.watched(source, str(path), report), str(path), "exec")
+        except RecursionError:  # Python compiles longer sums from text than from a tree
+            code = compile(source, str(path), "exec")
         with _as_script(module, path.resolve().parent), chdir("."):  # a spec that moves must not move the output
             exec(code, vars(module))
+    except FraccompWarning:  # one that the caller's filters made an error
+        raise
     except (Exception, SystemExit) as error:
         raise FraccompError(_describe(error, path, source)) from error
     return vars(module)
 
 
 def load_spec(path: Path) -> System:
+    try:
+        return _system_in(path)
+    except FraccompError:
+        if path.suffix.lower() not in _DATA_SUFFIXES or not path.is_file():
+            raise
+    raise FraccompError(
+        f"{path} is a data file, and no spec. The spec comes first: it is the Python file that defines `model`, as in "
+        f"`fraccomp fit model.py {path.name}`."
+    )
+
+
+def _system_in(path: Path) -> System:
     names = run_file(path, "spec")
     model = names.get("model")
     if not isinstance(model, Model):
@@ -93,11 +124,15 @@ def _describe(error: BaseException, path: Path, source: str) -> str:
     frames = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(path)]
     number: int | None = frames[-1] if frames else None
     if isinstance(error, SyntaxError) and error.filename == str(path):
-        number, message = error.lineno, f"{type(error).__name__}: {error.msg}"
+        number, message = error.lineno, f"{type(error).__name__}: {error.msg}{_hint(error)}"
     elif isinstance(error, FraccompError):
         message = str(error)
     else:
         message = f"{type(error).__name__}: {error}{_hint(error)}"
+    return _at_line(path, source, number, message)
+
+
+def _at_line(path: Path, source: str, number: int | None, message: str) -> str:
     lines = source.split("\n")
     if number is None or not 0 < number <= len(lines):
         return f"{path}: {message}"
@@ -108,6 +143,12 @@ def _hint(error: BaseException) -> str:
     text = str(error)
     if isinstance(error, NameError):
         return f'\nImport it, or make it a symbol: {error.name} = sp.Symbol("{error.name}").'
+    if _CALLED_VALUE.search(text):
+        return (
+            "\nWrite * for each product, as in beta*(1 - S). A state is S, and not S(t), unless it is an sp.Function."
+        )
+    if isinstance(error, SyntaxError) and ("decimal literal" in text or "forgot a comma" in text):
+        return "\nWrite * for each product, as in 2*S and beta*S*I."
     if "truth value of Relational" in text:
         return "\nPython's if, max and min do not work on symbols. Use sp.Piecewise, sp.Max and sp.Min."
     if "Cannot convert expression to float" in text or "loop of ufunc does not support" in text:

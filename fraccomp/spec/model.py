@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from fraccomp.keywords import explaining_keywords
 from fraccomp.spec.operators import Operator
 from fraccomp.spec.reading import read_model
 from fraccomp.spec.system import System
 
 
+@explaining_keywords
 @dataclass(frozen=True)
 class OptimalControl:
     """Minimise the integral of `running_cost`, plus `terminal_cost`, over `controls`: {symbol: (low, high)}.
@@ -21,6 +23,7 @@ class OptimalControl:
     terminal_cost: Any = 0
 
 
+@explaining_keywords
 @dataclass(frozen=True, eq=False)
 class Model:
     """The system D state = right side, checked as it is made; all its faults are raised together.
