@@ -14,13 +14,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(language):
     for page in PAGES:
-        for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-            yield page.stem, code
+        pattern = rf"```{language}\n(.*?)```(?:\n\n```text\n(.*?)```)?"
+        for code, output in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
+            yield page.stem, code, output
 
 
 def commands():
     found = {f"{command.__name__} {example}".replace("\\\n", ""): "help" for command, example in _EXAMPLES.items()}
-    for page, code in blocks("sh"):
+    for page, code, _ in blocks("sh"):
         found |= dict.fromkeys(re.findall(r"(?:^|\.venv/bin/)fraccomp (.*)", code, re.MULTILINE), page)
     return [pytest.param(shlex.split(command), id=page) for command, page in found.items()]
 
@@ -44,9 +45,10 @@ def test_command(cli, arguments):
 
 
 @pytest.mark.usefixtures("clone")
-@pytest.mark.parametrize("code", [pytest.param(code, id=page) for page, code in blocks("python")])
-def test_python(code, recwarn):
+@pytest.mark.parametrize(("code", "output"), [pytest.param(*rest, id=page) for page, *rest in blocks("python")])
+def test_python(code, output, recwarn, capsys):
     exec(code, {})
+    assert not output or capsys.readouterr().out == output
     assert not [each.message for each in recwarn if "fraccomp" in each.category.__module__]
 
 
