@@ -113,6 +113,22 @@ def test_a_doubt_is_one_plain_line(cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_wait_for_the_compiler_is_shown_as_such_and_only_once(tmp_path):
+    (tmp_path / "new.py").write_text(spec_text("-1.2345 * y"))
+
+    def shown():
+        ours, theirs = os.openpty()
+        command = [sys.executable, "-m", "fraccomp", "run", "new.py", "--method", "pece"]
+        subprocess.run(command, cwd=tmp_path, stdout=theirs, stderr=theirs, check=True)
+        os.close(theirs)
+        with os.fdopen(ours, "rb", buffering=0) as terminal:
+            return terminal.read(10_000).decode()
+
+    first, second = shown(), shown()
+    assert first.count("Compiling") == 1 and "Solving" not in first and "Compiling" not in second
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(tmp_path):
     ours, theirs = os.openpty()
     command = [sys.executable, "-m", "fraccomp", "run", SIR, "--steps", "3e9", "--points", "2", "-o", "out.csv"]

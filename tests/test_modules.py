@@ -11,6 +11,7 @@ from reference import relaxation
 
 from fraccomp import FraccompError, build, store
 from fraccomp.files import replacing
+from fraccomp.runtime.pointers import cores
 
 REPORT = (
     "import json, sys; y = m.solve(steps=2000).y[0, -1];"
@@ -75,6 +76,16 @@ def test_kernels_are_right_without_vector_extensions(spec, tmp_path, python):
     assert swept.stderr == "" and float(swept.stdout) == pytest.approx(expected, rel=1e-13)
 
 
+def test_a_first_plain_call_compiles_half_of_its_solver_in_another_process(spec, tmp_path, python):
+    script = (
+        "import fraccomp; from fraccomp.runtime.adaptive.stages import solve_stages as kernel;"
+        "print(fraccomp.build('decay.py').solve()['y'][-1], sum(kernel.stats.cache_hits.values()))"
+    )
+    result = python("-c", script, NUMBA_CACHE_DIR=str(tmp_path / "empty"))
+    value, hits = map(float, result.stdout.split())
+    assert (value, hits, result.stderr) == (relaxed(-2), cores() > 1, "")
+
+
 def test_nothing_compiles_until_it_is_used(spec, tmp_path):
     module = build(spec, tmp_path / "generated")
     kernels = {name: kernel for name, kernel in vars(module).items() if hasattr(kernel, "overloads")}
@@ -122,6 +133,7 @@ def test_a_stored_module_of_format_1_still_solves(tmp_path, monkeypatch, method,
     exact = [relaxation(0.5, 1.0), relaxation(1.5, 1.0), 0.47768754, np.exp(-3), np.sin(1)]
     np.testing.assert_allclose(solution.y[:, -1], exact, atol=1e-4)
     assert solution["sum"][0] == 2
+    np.testing.assert_allclose(format_1.solve(controls={"u": np.cos}).y[:, -1], exact, atol=1e-5)
     assert format_1.jacobian(0, np.ones(5)).diagonal().tolist() == [-1, -1, -1, -1, 0]
     assert sys.modules["format_1"].FORMAT == 1
     for later in ({"tol": 1e-6}, {"method": "trapezoid"}):

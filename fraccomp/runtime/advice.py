@@ -58,7 +58,7 @@ def explained(
             )
             error = Unstable(cause, error.state, error.time, cause)
         else:
-            error = unstable(problem, scheme, grid, fastest, time)
+            error = unstable(problem, scheme, grid, found[0][1], found[0][0])
     assert isinstance(error, Unstable)
     return Unstable(f"{error.cause} {remedy(problem, grid, fastest, steps)}", error.state, error.time, error.cause)
 

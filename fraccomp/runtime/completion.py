@@ -54,6 +54,7 @@ def solution_at(
         _columns=(*model.states, *model.outputs, *problem.controls.given),
         _series=series,
         _origin=origin,
+        _fingerprint=problem.controls.fingerprint(origin.t_end),
     )
 
 

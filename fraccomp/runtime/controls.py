@@ -14,6 +14,8 @@ from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.samples import Samples, doubt_about_index, is_series, read_samples
 
+_PROBES = 67
+
 
 class Controls:
     def __init__(self, names: Sequence[str], bounds: Sequence[Sequence[float]], given: Mapping[str, Any]) -> None:
@@ -85,6 +87,10 @@ class Controls:
         """Whether each is a constant, or an array with a value for each of its times."""
         on_grid = (each.own_times is None and len(each.values) == grid.steps + 1 for each in self._samples.values())
         return not self._functions and all(on_grid)
+
+    def fingerprint(self, t_end: float) -> bytes:
+        """It tells whether a function has come to give other values, as one that is made in a loop does."""
+        return self.at_times(t_end, np.linspace(0, t_end, _PROBES)).tobytes() if self._functions else b""
 
     def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
         """A row for each step from `first` to `last`, or one row if nothing varies."""

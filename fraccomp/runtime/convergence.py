@@ -120,7 +120,7 @@ def _settled(problem: Problem, scheme: Scheme, t_end: float, times: Floats | Non
 
 
 def _shortfall(result: Trajectory) -> str:
-    return "half as many fail" if result.error_estimate is None else f"its error is about {result.error_estimate:.0e}"
+    return "half as many fail" if result.error_estimate is None else f"its error is about {result.error_estimate:.1e}"
 
 
 def _adaptive_values(problem: Problem, t_end: float, times: Floats) -> Floats | None:

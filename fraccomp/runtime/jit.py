@@ -3,7 +3,6 @@
 import sys
 import zlib
 from collections.abc import Callable
-from functools import lru_cache, partial
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -19,7 +18,7 @@ NEWEST_FORMAT = 4
 # Kernels are compiled into their callers, and Numba's cache notices a change only in the caller's own file.
 _SHARED_FILES = (
     *("exponentials", "frames", "history", "jit", "layout", "linear", "methods", "simd", "watch"),
-    *("lanes/history", "lanes/layout", "lanes/watch", "adaptive/records", "adaptive/tableau"),
+    *("lanes/history", "lanes/layout", "lanes/watch", "adaptive/records", "adaptive/stages", "adaptive/tableau"),
 )
 _SOURCES = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SHARED_FILES)
 _RELEASE = f"{zlib.crc32(_SOURCES + __version__.encode()):08x}"
@@ -51,6 +50,11 @@ def kernel_compiler(format_number: int, fingerprint: str) -> Callable[..., Calla
 def shared_kernel(function: Any) -> Any:
     """The decorator for the runtime's own kernels, which compile once for all models."""
     return _compiled(function, _RELEASE, reorder_sums=True)
+
+
+def passed_kernel(function: Any) -> Any:
+    """For those that reach a shared kernel as a pointer."""
+    return _compiled(function, _RELEASE, reorder_sums=True, inner=True, passed=True)
 
 
 def exact_kernel(function: Any) -> Any:
@@ -90,41 +94,6 @@ class _ForCallers(Compiler):
         library = _LinkedLibrary(target.codegen(), "inner")
         library.enable_object_caching()
         super().__init__(typing, target, library, *others)
-
-
-A_ROW, A_MATRIX = numba.float64[::1], numba.float64[:, ::1]
-# What a model's functions take: (t, y, p, u, out), where `out` is a row or a matrix.
-SETS_A_ROW, SETS_A_MATRIX = ((numba.float64, A_ROW, A_ROW, A_ROW, out) for out in (A_ROW, A_MATRIX))
-
-
-class _Pointer(numba.types.WrapperAddressProtocol):
-    """A model's function by its address. Numba would look that up on each call, which takes as long as 20 steps."""
-
-    def __init__(self, function: Any, taken: tuple) -> None:
-        self._signature = numba.void(*taken)
-        self._compiled = function.get_compile_result(self._signature)
-        self._address = self._compiled.library.get_pointer_to_function(self._compiled.fndesc.llvm_cfunc_wrapper_name)
-
-    def __wrapper_address__(self) -> int:
-        return self._address
-
-    def signature(self) -> Any:
-        return self._signature
-
-
-def for_any_model(kernel: Any, functions: dict[Any, tuple], arguments: tuple) -> Callable[..., Any]:
-    """A shared kernel, given a model's functions and the types that each takes. The rest will be like `arguments`.
-
-    It is typed by hand, or Numba would compile it again for each model.
-    """
-    pointers = [_pointer(function, taken) for function, taken in functions.items()]
-    if kernel not in _ENTRIES:
-        _ENTRIES[kernel] = kernel.compile(tuple(map(numba.typeof, (*pointers, *arguments))))
-    return partial(_ENTRIES[kernel], *pointers)
-
-
-_pointer = lru_cache(maxsize=256)(_Pointer)
-_ENTRIES: dict[Any, Callable[..., Any]] = {}
 
 
 def _compiled(function: Any, tag: str, cached: bool = True, **choices: bool) -> Any:

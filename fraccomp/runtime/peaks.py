@@ -14,7 +14,7 @@ _VALUES_AT_ONCE = 2**22
 _RIVALS = 6  # for the greatest value of a series, that are searched closely
 _ZOOMS, _POINTS_OF_A_ZOOM = 7, 21
 _INSTANT = 1e-13  # of t_end: a peak this early is the jump at t = 0
-_MOST_PEAKS_DRAWN = 500
+_FEWEST_PEAKS_TRIED, _PEAKS_TIMES_SERIES = 500, 20_000
 _MOST_INTERVALS, _MOST_VALUES = 1_024_000, 10**7
 # How far straight lines may cut a peak, as a share of its series' size: less closely, the more intervals that takes.
 _CLOSE, _FAIR, _ROUGH = 1e-4, 1e-3, 1e-2
@@ -147,8 +147,9 @@ def _sharpest(turns: _Turns, times: Floats, values: Floats, sizes: Floats, even:
         np.minimum(times.searchsorted(even[after]), len(times) - 1),
     )
     cuts = (turns.heights - np.maximum(*(turns.signs * values[turns.rows, at] for at in sides))) / sizes[turns.rows]
-    worst = np.argsort(-cuts)[:_MOST_PEAKS_DRAWN]
-    return turns.only(worst[cuts[worst] > _CLOSE])
+    worst = np.argsort(-cuts)[: np.count_nonzero(cuts > _CLOSE)]
+    most = max(_FEWEST_PEAKS_TRIED, _PEAKS_TIMES_SERIES // len(values))
+    return turns.only(worst[:: 1 + len(worst) // most])  # of all kinds, since finer times may suit the worst by chance
 
 
 def _zoomed(curves: Curves, times: Floats, turns: _Turns, series: int) -> tuple[Floats, Floats]:

@@ -31,6 +31,8 @@ def is_series(value: Any) -> bool:
 
 
 def read_samples(value: Any, name: str) -> Samples:
+    if np.ma.is_masked(value):
+        raise FraccompError(f"The array for the control {name} has masked values. Fill them, as with .filled(0).")
     if not is_series(value):
         return Samples(arguments.vector(value, f"The control {name}"))
     if value.hasnans:

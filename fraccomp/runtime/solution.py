@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccomp.errors import FraccompError, abridged
+from fraccomp.errors import FraccompError, abridged, warn
 from fraccomp.notebook import html_table
 from fraccomp.runtime.arguments import ByName, looked_up, name_of
 from fraccomp.runtime.layout import Floats
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _UNDRAWN = 1e-3  # of a series' range
+_CHANGED = "A function for a control gives other values than it did in the solve, as one made in a loop does."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +41,7 @@ class Solution:
     _columns: tuple[str, ...]  # the states, the outputs and the controls that the caller set
     _series: Mapping[str, Floats]
     _origin: Origin | None = None  # it holds compiled code, so a pickle leaves it behind
-
-    def __post_init__(self) -> None:
-        if self._origin is not None and self._origin.problem.controls.called:
-            _ = self.extremes  # now, since a function may later give other values, as one made in a loop does
+    _fingerprint: bytes = b""  # of the controls, as they were in the solve
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"extremes": self.extremes, "_origin": None}
@@ -66,10 +64,12 @@ class Solution:
     @cached_property
     def extremes(self) -> Mapping[str, Extremes]:
         """For each name, its `min` and `max` and their times `t_min` and `t_max`, between the kept times too."""
-        if self._origin is None:
-            table = extremes_of_samples(self.t, np.array([self[name] for name in self]))
-        else:
+        if self._origin is not None and self._controls_hold():
             table = self._origin.extremes()
+        else:
+            table = extremes_of_samples(self.t, np.array([self[name] for name in self]))
+            if self._origin is not None and len(self.t) != self.steps + 1:
+                warn(f"The extremes are those of the kept times alone. {_CHANGED} Read them right after the solve.")
         values = dict(zip(self, map(Extremes._make, table.tolist()), strict=True))
         return ByName(values, "The solution has no state, output or control")
 
@@ -100,7 +100,7 @@ class Solution:
     def _curve(self, name: Any) -> tuple[Floats, Floats]:
         """The times and the values to draw: the kept ones, and any extreme that falls between them."""
         values = self[name]
-        if name_of(name) not in self.extremes or not np.isfinite(values).all():
+        if name_of(name) not in self._columns or not self._controls_hold() or not np.isfinite(values).all():
             return self.t, values
         found, margin = self.extremes[name], _UNDRAWN * np.ptp(values)
         times, peaks = np.array(found[2:]), np.array(found[:2])
@@ -111,15 +111,13 @@ class Solution:
     def _errors(self, *, quickly: bool = False) -> Errors:
         if (origin := self._origin) is None:
             raise FraccompError("A pickled solution cannot solve again. Call estimate_error() before pickling it.")
-        model, controls = origin.problem.model, origin.problem.controls
-        if controls.called:
-            now = controls.at_times(origin.t_end, self.t).T
-            if not np.allclose(now, [self[name] for name in model.controls], rtol=1e-9, atol=0):
-                raise FraccompError(
-                    "A function for a control gives other values than it did in the solve, as one made in a loop "
-                    "does. Call estimate_error() right after the solve."
-                )
+        if not self._controls_hold():
+            raise FraccompError(f"{_CHANGED} Call estimate_error() right after the solve.")
         return origin.errors(self.t, self.y, quickly=quickly)
+
+    def _controls_hold(self) -> bool:
+        origin = self._origin
+        return origin is None or origin.problem.controls.fingerprint(origin.t_end) == self._fingerprint
 
     def _facts(self) -> str:
         estimate = "" if self.error_estimate is None else f", estimated relative error {self.error_estimate:.1e}"

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from fraccomp.errors import SolverError, collecting_warnings, warn
 from fraccomp.runtime.completion import solution_at, solution_of
 from fraccomp.runtime.convergence import GOAL, march_in_place_of_adaptive, march_to_convergence
@@ -42,7 +44,7 @@ def solve(task: Task) -> Solution:
 
 
 def solve_to_tolerance(problem: Problem, t_end: float, tol: float, times: Floats | None) -> Solution:
-    return solution_at(*_adaptive(problem, t_end, tol, times))
+    return solution_at(*_adaptive(problem, t_end, tol, times, patient=True))
 
 
 def with_stiffness_met(task: Task, use: Callable[[Scheme], _Result]) -> _Result:
@@ -62,12 +64,17 @@ def checked(solution: Solution, *, quickly: bool = False) -> Solution:
     """With the error of a given step as its estimate, and a warning if that is large."""
     if solution.error_estimate is not None:
         return solution
+    origin, whole = solution._origin, solution
     try:
-        errors = solution._errors(quickly=quickly)
+        if isinstance(origin, EqualSteps) and origin.values is None and not quickly:
+            # A summary tells of more than the kept times.
+            steps = np.linspace(0, origin.steps, EVEN_INTERVALS + 1).round()
+            whole = _at_times(solution, np.union1d(solution.t, steps * origin.t_end / origin.steps))
+        errors = whole._errors(quickly=quickly)
     except SolverError as error:
         warn(f"The result is doubtful, since a finer solve fails. {error}")
         return solution
-    if doubt := far_off(solution, errors):
+    if doubt := far_off(whole, errors):
         warn(doubt)
     return replace(solution, error_estimate=float(errors.shares.max()))
 
@@ -90,7 +97,11 @@ def far_off(solution: Solution, errors: Errors) -> str | None:
 def thinned(solution: Solution, intervals: int = EVEN_INTERVALS) -> Solution:
     """At even times: with so many intervals, or as many more as it takes to draw every peak."""
     assert solution._origin is not None
-    times = even_times(solution._origin, intervals)
+    return _at_times(solution, even_times(solution._origin, intervals))
+
+
+def _at_times(solution: Solution, times: Floats) -> Solution:
+    assert solution._origin is not None
     with collecting_warnings():  # they would repeat those of the solution itself
         return solution_at(solution._origin, times, solution._origin.states(times), solution.error_estimate)
 
@@ -101,7 +112,7 @@ def _solve_plainly(task: Task) -> Solution:
     try:
         if not problem.model.is_adaptive:
             raise NeedsEqualSteps
-        origin, _, states, error_estimate = _adaptive(problem, t_end, GOAL, times)
+        origin, _, states, error_estimate = _adaptive(problem, t_end, GOAL, times, patient=False)
     except NeedsEqualSteps:
         scheme, trajectory = with_stiffness_met(
             task, lambda scheme: (scheme, march_in_place_of_adaptive(problem, scheme, t_end, times))
@@ -113,15 +124,18 @@ def _solve_plainly(task: Task) -> Solution:
     if times is None:
         times = even_times(origin, problem.controls.intervals)
         states = origin.states(times)
-    return solution_at(origin, times, states, error_estimate)
+    solution = solution_at(origin, times, states, error_estimate)
+    if problem.controls.called:
+        _ = solution.extremes  # now, while the functions are as they were. Beside the solve, it costs little
+    return solution
 
 
 def _adaptive(
-    problem: Problem, t_end: float, tol: float, times: Floats | None
+    problem: Problem, t_end: float, tol: float, times: Floats | None, *, patient: bool
 ) -> tuple[Adaptive, Floats, Floats, float | None]:
     from fraccomp.runtime.adaptive.solve import solve
 
-    times, (path, states, error_estimate, doubts) = solve(problem, t_end, tol, times)
+    times, (path, states, error_estimate, doubts) = solve(problem, t_end, tol, times, patient=patient)
     for doubt in doubts:
         warn(doubt)
     return Adaptive(problem, path, tol), times, states, error_estimate

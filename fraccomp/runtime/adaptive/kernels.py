@@ -3,27 +3,21 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from fraccomp.runtime import linear, simd
+from fraccomp.runtime import simd
 from fraccomp.runtime.adaptive.records import Log, Memory, Present, Stages, Stop
+from fraccomp.runtime.adaptive.stages import dot
 from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Tableau
 from fraccomp.runtime.jit import inner_kernel, shared_kernel
 from fraccomp.runtime.layout import Floats
 
 _LAST = STAGES - 1
-_NOISE = 4e-15  # rounding, as the error estimate magnifies it
-_NEWTON_SHARE = 1e-2  # of the tolerance
-_MOST_PASSES = 14
 _MOST_GROWTH = 8.0
 _CLEAR = 1e3  # a step this much longer than the shortest has left its singular point behind
-
-# Apart from the real ones: two processes that cache two signatures of one kernel at once can mix them up.
-_factor, _solve = inner_kernel(linear.factor.py_func), inner_kernel(linear.solve.py_func)
 
 
 @shared_kernel
 def advance(
+    solve_stages: Any,
     rates: Any,
     slopes: Any,
     rounding: Any,
@@ -43,6 +37,7 @@ def advance(
     """Try so many steps, and leave the times of the next in `stages`.
 
     `table` holds the controls at the knots. With no rows, the caller sets them at the stages. No step crosses a mark.
+    `solve_stages` comes as a pointer too, so that the two can compile side by side.
     """
     walk = walks[0]
     while True:
@@ -52,15 +47,14 @@ def advance(
         attempts -= 1
         _weigh(walk.h, method, memory)
         _recall(walk.h, method, memory, stages, now)
-        _linearise(slopes, rounding, p, loudest, method, memory, stages, now)
-        passes, unsettled = _settle(rates, p, walk, method, memory, stages, now)
-        error = math.inf if unsettled else _error(walk, method, memory, stages, now)
+        solve_stages(rates, slopes, rounding, p, loudest, walks, method, memory, stages, now)
+        error = walk.error
         growth = min(walk.most_growth, max(0.1, 0.85 * error ** (-1 / STAGES))) if error < math.inf else 0.4
         if not error <= 1:
             if walk.h > shortest:
                 walk.h, walk.most_growth = walk.h * growth, 1.0
                 continue
-            if walk.forceable <= 0 or not unsettled < 0.1:
+            if walk.forceable <= 0 or not walk.unsettled < 0.1:
                 return Stop.TOO_SHORT.value
             walk.forceable -= 1
         elif walk.h > _CLEAR * shortest:
@@ -69,7 +63,7 @@ def advance(
         _record(walk, method, stages, now, log)
         if walk.done == walk.length:
             return Stop.DONE.value
-        walk.h *= min(growth, 1.0) if passes > _MOST_PASSES - 4 else growth
+        walk.h *= min(growth, 1.0) if walk.laboured else growth
         walk.most_growth = _MOST_GROWTH
 
 
@@ -115,14 +109,14 @@ def _weigh(h: float, method: Tableau, memory: Memory) -> None:
                 shares[power, k] = method.determinant[power] * term
                 term *= x
         for power in range(STAGES):
-            moments[power] = _dot(shares[power], feeds, count)
+            moments[power] = dot(shares[power], feeds, count)
         for source in range(STAGES):
             for stage in range(STAGES):
                 own[stage] = 0.0
                 for power in range(STAGES):
                     own[stage] += moments[power] * method.driven[power, stage, source]
             for stage in range(STAGES):
-                integral = h * _dot(method.matrix[stage], own, STAGES)
+                integral = h * dot(method.matrix[stage], own, STAGES)
                 gains[stage, source] = integral if memory.integrates[form] else own[stage]
             gains[source, source] += memory.local[form]
         for system in range(SYSTEMS):
@@ -135,14 +129,6 @@ def _weigh(h: float, method: Tableau, memory: Memory) -> None:
 
 
 @inner_kernel
-def _dot(one: Floats, other: Floats, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += one[k] * other[k]
-    return total
-
-
-@inner_kernel
 def _recall(h: float, method: Tableau, memory: Memory, stages: Stages, now: Present) -> None:
     """Set what the past adds to the stage values, and a guess of those."""
     sums = simd.scratch(STAGES)
@@ -151,145 +137,17 @@ def _recall(h: float, method: Tableau, memory: Memory, stages: Stages, now: Pres
         for stage in range(STAGES):
             sums[stage] = 0.0
         for power in range(STAGES):
-            moment = _dot(memory.shares[form, power], modes, memory.counts[form])
+            moment = dot(memory.shares[form, power], modes, memory.counts[form])
             for stage in range(STAGES):
                 sums[stage] += moment * method.free[power, stage]
         now.noise[i] = 0.0
         for k in range(memory.counts[form]):
             now.noise[i] += abs(modes[k]) * (h if memory.integrates[form] else 1.0)
         for stage in range(STAGES):
-            integral = now.values[i] + h * _dot(method.matrix[stage], sums, STAGES)
+            integral = now.values[i] + h * dot(method.matrix[stage], sums, STAGES)
             stages.known[stage, i] = integral if memory.integrates[form] else sums[stage]
             way = method.nodes[stage] * h
             stages.values[stage, i] = now.values[i] + way * (now.trend[0, i] + way * now.trend[1, i])
-
-
-@inner_kernel
-def _linearise(
-    slopes: Any,
-    rounding: Any,
-    p: Floats,
-    loudest: Floats,
-    method: Tableau,
-    memory: Memory,
-    stages: Stages,
-    now: Present,
-) -> None:
-    """Factor Newton's matrices, with the Jacobian in the middle of the step, and bound the noise of rounding."""
-    size, middle, jacobian = len(now.values), STAGES // 2, stages.slopes
-    t, y = stages.times[middle], stages.values[middle]
-    slopes(t, y, p, stages.controls[middle], jacobian)
-    for i in range(size):
-        now.spare[i] = 0.0
-    rounding(t, y, p, loudest, now.spare)
-    for i in range(size):
-        form, terms = memory.form_of_state[i], abs(now.rates[i]) + (now.spare[i] if np.isfinite(now.spare[i]) else 0.0)
-        for j in range(size):
-            jacobian[i, j] = jacobian[i, j] if np.isfinite(jacobian[i, j]) else 0.0
-            terms += abs(jacobian[i, j] * y[j])
-        for system in range(SYSTEMS):
-            gain, row = memory.system_gains[form, system], stages.factors[system, i]
-            for j in range(size):
-                row[j] = complex(-gain.real * jacobian[i, j], -gain.imag * jacobian[i, j])
-            row[i] += 1 + gain * memory.leak[form]
-        gain = memory.system_gains[form, 0].real
-        stages.column[i] = now.noise[i] + gain * terms
-        now.noise[i] = stages.column[i].real / (1 + gain * abs(jacobian[i, i]))
-    for system in range(SYSTEMS):
-        _factor(stages.factors[system], stages.places[system])
-    _solve(stages.factors[0], stages.places[0], stages.column)
-    for i in range(size):
-        now.noise[i] = _NOISE * max(now.noise[i], abs(stages.column[i].real), abs(y[i]))
-
-
-@inner_kernel
-def _settle(
-    rates: Any, p: Floats, walk: Any, method: Tableau, memory: Memory, stages: Stages, now: Present
-) -> tuple[int, float]:
-    """Newton's method. Return its passes, and 0 or else its last change as a share of the state's size."""
-    size, last = len(now.values), math.inf
-    residuals, own = stages.residuals, simd.scratch(STAGES)
-    for passes in range(1, _MOST_PASSES + 1):
-        for stage in range(STAGES):
-            rates(stages.times[stage], stages.values[stage], p, stages.controls[stage], stages.rates[stage])
-        for i in range(size):
-            form = memory.form_of_state[i]
-            for stage in range(STAGES):
-                own[stage] = stages.rates[stage, i] = (
-                    stages.rates[stage, i] - memory.leak[form] * stages.values[stage, i]
-                )
-                stages.changes[stage, i] = 0.0
-                if not np.isfinite(own[stage]):
-                    walk.worst, walk.undefined = i, True
-                    return passes, math.inf
-            for stage in range(STAGES):
-                total = 0.0
-                for source in range(STAGES):
-                    total += memory.gains[form, stage, source] * own[source]
-                residuals[i, stage] = (stages.known[stage, i] - stages.values[stage, i]) + total
-        _correct(method, stages)
-
-        excess, share, walk.undefined = 0.0, 1e-300, False
-        for i in range(size):
-            largest, change = abs(now.values[i]), 0.0
-            for stage in range(STAGES):
-                stages.values[stage, i] += stages.changes[stage, i]
-                largest, change = max(largest, abs(stages.values[stage, i])), change + abs(stages.changes[stage, i])
-            now.spare[i] = walk.tolerance * largest + now.negligible[i]
-            own_excess = change / STAGES / (_NEWTON_SHARE * now.spare[i] + now.noise[i] / 4)
-            if not own_excess <= excess:
-                excess, walk.worst = own_excess if own_excess < math.inf else math.inf, i
-                share = change / STAGES / max(largest, 1e-6 * now.peak[i])
-        if excess * (min(1.0, 2 * excess / last) if passes > 1 else 1.0) <= 1:
-            share = 0.0
-            break
-        if passes > 2 and not excess < last:
-            break
-        last = excess
-    # So that the rates are those of the changed values, however stiff the model.
-    for stage in range(STAGES):
-        for i in range(size):
-            leak = memory.leak[memory.form_of_state[i]] * stages.changes[stage, i]
-            stages.rates[stage, i] += _dot(stages.slopes[i], stages.changes[stage], size) - leak
-    return passes, share
-
-
-@inner_kernel
-def _correct(method: Tableau, stages: Stages) -> None:
-    """From the residuals to Newton's changes, by one system of the model's own size for each eigenvalue."""
-    column = stages.column
-    for system in range(SYSTEMS):
-        for i in range(len(column)):
-            real = imaginary = 0.0
-            for stage in range(STAGES):
-                real += method.to_systems[system, stage].real * stages.residuals[i, stage]
-                imaginary += method.to_systems[system, stage].imag * stages.residuals[i, stage]
-            column[i] = complex(real, imaginary)
-        _solve(stages.factors[system], stages.places[system], column)
-        for stage in range(STAGES):
-            weight, changes = method.from_systems[stage, system], stages.changes[stage]
-            for i in range(len(column)):
-                changes[i] += weight.real * column[i].real - weight.imag * column[i].imag
-
-
-@inner_kernel
-def _error(walk: Any, method: Tableau, memory: Memory, stages: Stages, now: Present) -> float:
-    """As a multiple of what is allowed: how far the values and the rates of the stages miss those at the start."""
-    for i in range(len(now.values)):
-        miss = 0.0
-        for stage in range(STAGES):
-            miss += method.to_start[stage] * (stages.rates[stage, i] - now.rates[i])
-        stages.column[i] = memory.system_gains[memory.form_of_state[i], 0] * miss
-    _solve(stages.factors[0], stages.places[0], stages.column)
-    error = 1e-300
-    for i in range(len(now.values)):
-        miss = 0.0
-        for stage in range(STAGES):
-            miss += method.to_start[stage] * (stages.values[stage, i] - now.values[i])
-        own = (abs(miss) + abs(stages.column[i].real)) / (now.spare[i] + now.noise[i])
-        if not own <= error:
-            error, walk.worst = own if own < math.inf else math.inf, i
-    return error
 
 
 @inner_kernel

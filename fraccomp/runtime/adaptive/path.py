@@ -15,6 +15,7 @@ from fraccomp.runtime.layout import Floats
 
 _SAG = 1e-3  # of a straight line between two kept times, as a share of the state's size
 _MOST_PARTS = 32
+_CROSSING = 1e-9  # a step's length, as a share of the time since the last switch
 _SHORTEST_KEPT = 1e-6  # as a share of the time: shorter steps only close in on a switch
 
 
@@ -53,7 +54,11 @@ class Path:
             # Complex numbers sort by one part and then by the other.
             steps = np.searchsorted(self.stretch_of_step + 1j * self.spans[:, 0], stretch + 1j * within, "right") - 1
         start, length = self.spans.take(steps, axis=0).T
-        return self.within(steps, np.minimum((within - start) / np.maximum(length, 1e-300), 1))
+        shares = np.minimum((within - start) / np.maximum(length, 1e-300), 1)
+        # Such a step may cross a jump. Its stages are right, but the polynomial through them overshoots.
+        if (crossing := (length < _CROSSING * start) & (shares > 0)).any():
+            shares[crossing] = radau().nodes[radau().nodes.searchsorted(shares[crossing])]
+        return self.within(steps, shares)
 
     def within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """[state, point], at a share of each of these steps."""

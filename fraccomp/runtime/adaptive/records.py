@@ -36,8 +36,11 @@ WALK = np.dtype(
         ("most_growth", "f8"),  # of the next step
         ("forceable", "i8"),  # how many of the shortest steps may yet be taken whatever their error; -1 when clear
         ("taken", "i8"),  # rows in the log
+        ("error", "f8"),  # of the last step, as a multiple of what is allowed
+        ("unsettled", "f8"),  # 0, or the last change of Newton's method as a share of the state's size
         ("worst", "i8"),  # the state that held back the last step
         ("undefined", "?"),  # whether that met a NaN or an infinity
+        ("laboured", "?"),  # whether Newton's method took many passes
     ],
     align=True,
 )
@@ -101,7 +104,7 @@ def new_memory(problem: Problem, shortest: float, longest: float) -> Memory:
         rates, weights = sum_of_exponentials(order, shortest, longest)
         if order < 1:
             last_rate, last_weight = tail_exponential(order, rates[-1], weights[-1])
-            rates, weights = np.array([0, *rates, last_rate]), np.array([0, *weights, last_weight])
+            rates, weights = np.concatenate([[0], rates, [last_rate]]), np.concatenate([[0], weights, [last_weight]])
         tables.append((rates, form.memory * weights))
     counts = np.array([len(rates) for rates, _ in tables])
     padded = np.zeros((3, len(tables), counts.max()))

@@ -116,7 +116,8 @@ def _closed_in_on(table: Table, times: Floats, values: Floats, matters: Callable
     low, high, first, last = bits[:-1], bits[1:], values[:-1], values[1:]
     whole, found = np.zeros_like(first), [bits[:0]]
     while len(low):
-        held = matters(last - first, whole).any(axis=1)
+        if not (held := matters(last - first, whole).any(axis=1)).any():
+            break
         found.append(low[held & (high - low == 1)])
         held &= high - low > 1
         # Before the first halving, every interval of a smooth series is held.

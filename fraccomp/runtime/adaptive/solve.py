@@ -36,6 +36,9 @@ class Comparison(NamedTuple):
     subject: str  # where that is largest
 
 
+Compare = Callable[[Path, Path], Comparison]  # of a coarse pass with a fine one
+
+
 class Result(NamedTuple):
     path: Path
     values: Floats
@@ -43,8 +46,13 @@ class Result(NamedTuple):
     doubts: tuple[str, ...]
 
 
-def solve(problem: Problem, t_end: float, tol: float, times: Floats | None) -> tuple[Floats, Result]:
-    """The times, which are the solver's own if none are given, and the states at those."""
+def solve(
+    problem: Problem, t_end: float, tol: float, times: Floats | None, *, patient: bool = False
+) -> tuple[Floats, Result]:
+    """The times, which are the solver's own if none are given, and the states at those.
+
+    It is `patient` for a caller who cannot turn to equal steps.
+    """
     names, kept = problem.model.states, times
     if times is not None:
         memory.require(8 * len(times) * (4 * len(names) + 16), "Keep fewer times in t_eval.")
@@ -57,25 +65,23 @@ def solve(problem: Problem, t_end: float, tol: float, times: Floats | None) -> t
         state, column = divmod(int(shares.argmax()), len(kept))
         return Comparison(values, float(shares[state, column]), f"the state '{names[state]}' at t = {kept[column]:.6g}")
 
-    result = refine(problem, t_end, tol, times, compare)
+    result = refine(problem, t_end, tol, times, compare, patient)
     assert kept is not None
     return kept, result
 
 
-def refine(
-    problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Callable[[Path, Path], Comparison]
-) -> Result:
+def refine(problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Compare, patient: bool) -> Result:
     """It leaves at 0 the problem's floors that only rounding reaches."""
     problem.set_floors(0.0)
     try:
-        return _refine(problem, t_end, tol, times, compare)
+        return _refine(problem, t_end, tol, times, compare, patient)
     except FraccompError:
         problem.set_floors(-np.inf)
         raise
 
 
 def _refine(
-    problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Callable[[Path, Path], Comparison]
+    problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Compare, patient: bool
 ) -> Result:
     wanted = np.array([t_end]) if times is None else times
     inputs = survey(problem, t_end, max(1e-30 * wanted[wanted > 0].min(initial=t_end), 1e-300))
@@ -91,7 +97,7 @@ def _refine(
         if coarse is not None and problem.model.switch_kinds:
             # The last pass may have stepped over a narrow window of a state. With a mark at its edges, this one cannot.
             marks = np.append(marks, crossings(problem, t_end, coarse.at, coarse.stage_times()))
-        bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks)
+        bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks, patient)
         try:
             fine = Walk(problem, inputs, bounds).finish()
         except LeftDomain:
@@ -135,7 +141,7 @@ def _refine(
 
 
 def _effect_of_rounding(
-    problem: Problem, inputs: Inputs, bounds: Bounds, path: Path, compare: Callable[[Path, Path], Comparison]
+    problem: Problem, inputs: Inputs, bounds: Bounds, path: Path, compare: Compare
 ) -> Comparison | None:
     """Where the rates lose digits, all passes lose the same ones and so agree. One that starts a bit off does not."""
     for towards in (np.inf, -np.inf):

@@ -12,6 +12,7 @@ from fraccomp.runtime.problem import Problem
 
 # Intervals: primes, so that no period divides them. A function has no formula that would point to its pulses.
 _SCANNED, _SCANNED_OF_A_FUNCTION = 4_099, 32_771
+_HUGE = 1e300  # to which levels are cut, so that their differences stay finite
 _KNOTS_PER_STEP = 16  # at most, where data bend too gently to need a step each
 _UNFOLLOWED = (
     f"A function of t in the equations turns more than {scanning.MAX_SWITCHES:,} times, too often to find each turn. "
@@ -112,7 +113,7 @@ def switch_values(problem: Problem, t_end: float, times: Floats, states: Floats)
     model, out = problem.model, np.empty((len(times), len(problem.model.switch_kinds)))
     if model.tabulate_switches is not None:
         model.tabulate_switches(times, states, problem.parameters, problem.controls.at_times(t_end, times), out)
-    return out if np.isfinite(out).all() else np.nan_to_num(out, posinf=1e300, neginf=-1e300)
+    return out if np.abs(out).max(initial=0) <= _HUGE else np.nan_to_num(out).clip(-_HUGE, _HUGE)
 
 
 def _kinds(model: Definition) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

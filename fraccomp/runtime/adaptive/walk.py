@@ -6,8 +6,8 @@ import numpy as np
 
 from fraccomp.errors import SolverError
 from fraccomp.runtime import memory
-from fraccomp.runtime.adaptive import kernels
 from fraccomp.runtime.adaptive.domain import drop_floors_that_mislead
+from fraccomp.runtime.adaptive.linking import stepper
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.records import WALK, Log, Present, Stop, new_memory, new_stages
 from fraccomp.runtime.adaptive.switches import Inputs, Stretch
@@ -22,7 +22,6 @@ from fraccomp.runtime.adaptive.trouble import (
     require_growth_resolved,
 )
 from fraccomp.runtime.failures import Stalled, undefined_rate
-from fraccomp.runtime.jit import SETS_A_MATRIX, SETS_A_ROW, for_any_model
 from fraccomp.runtime.jump import after_jump
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
@@ -44,12 +43,15 @@ class Bounds(NamedTuple):
     shortest: float
     longest: float
     marks: Floats  # times at which a step must end, beside those of the inputs
+    patient: bool  # if not, it gives up as soon as a switch of the states slows it too much to finish
 
 
 class Walk:
     def __init__(self, problem: Problem, inputs: Inputs, bounds: Bounds) -> None:
         self._problem, self._inputs, self._t_end = problem, inputs, inputs.stretches[-1].end
         model, size = problem.model, len(problem.initial)
+        sharp = model.switch_kinds[: len(model.switch_kinds) - model.smooth_switches]
+        self._gives_up_early = not bounds.patient and not all(is_timed for _, is_timed in sharp)
         self._walks = np.zeros(1, WALK)
         self._walk = walk = self._walks[0]
         walk["tolerance"], walk["shortest"], walk["longest"] = bounds[:3]
@@ -61,8 +63,7 @@ class Walk:
         past = new_memory(problem, bounds.shortest, self._t_end)
         inputs_of_kernel = problem.parameters, inputs.knots, inputs.table, inputs.loudest, marks
         self._arguments = (*inputs_of_kernel, self._walks, radau(), past, self._stages, self._now, self._log)
-        functions = {model.rates: SETS_A_ROW, model.slopes: SETS_A_MATRIX, model.rounding: SETS_A_ROW}
-        self._advance = for_any_model(kernels.advance, functions, (0, *self._arguments))
+        self._advance = stepper(model, self._arguments)
         self._logs: list[tuple[np.ndarray, ...]] = []  # each step's stretch, and then the fields of Log
         self._doubts: tuple[str, ...] = ()
         self._steps, self._checkpoint = 0, (0, 0.0)
@@ -159,7 +160,8 @@ class Walk:
     def _watch_progress(self) -> None:
         (steps, earlier), (name, time) = self._checkpoint, self._culprit()
         if self._steps - steps >= _STALLED_STEPS:
-            if time - earlier < _STALLED_PROGRESS * time:
+            too_slow = (self._t_end - time) * (self._steps - steps) > MAX_STEPS * (time - earlier)
+            if time - earlier < _STALLED_PROGRESS * time or (too_slow and self._gives_up_early):
                 raise TooManySteps(
                     f"The steps have stalled in the state '{name}' at t = {time:.6g}. {SWITCHING}", name, time
                 )

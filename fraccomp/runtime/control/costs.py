@@ -26,7 +26,7 @@ _MOST_VALUES = 10_000_000
 
 def cost(task: Task, costs: Costs) -> float:
     if task.tol is not None:
-        return _reported(cost_to_tolerance(task.problem, task.t_end, task.tol, costs)).cost
+        return _reported(cost_to_tolerance(task.problem, task.t_end, task.tol, costs, patient=True)).cost
     if task.plain:
         return _plain_cost(task, costs)
     objective = _objective_for(task, costs)

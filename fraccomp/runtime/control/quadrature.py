@@ -24,12 +24,12 @@ class Priced(NamedTuple):
     doubts: tuple[str, ...]
 
 
-def cost_to_tolerance(problem: Problem, t_end: float, tol: float, costs: Costs) -> Priced:
+def cost_to_tolerance(problem: Problem, t_end: float, tol: float, costs: Costs, *, patient: bool = False) -> Priced:
     def compare(coarse: Path, fine: Path) -> Comparison:
         (other, _, _), (cost, size, unsettled) = (_priced(problem, path, tol, costs) for path in (coarse, fine))
         return Comparison(np.array([cost, size]), (abs(cost - other) + unsettled) / (size + 1e-300), "the cost")
 
-    result = refine(problem, t_end, tol, None, compare)
+    result = refine(problem, t_end, tol, None, compare, patient)
     cost, size = result.values.tolist()
     return Priced(cost, size, result.path, result.doubts)
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from fraccomp.runtime import history, linear
 from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.jit import SETS_A_MATRIX, for_any_model, inner_kernel, shared_kernel
+from fraccomp.runtime.jit import inner_kernel, shared_kernel
 from fraccomp.runtime.layout import BLOCK, RECENT, TRACK, Floats, new_records
 from fraccomp.runtime.methods import TRAPEZOID
+from fraccomp.runtime.pointers import SETS_A_MATRIX, for_any_model
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.rules import fast_rules
 from fraccomp.runtime.workspace import new_newton, new_tracks, partners

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from fraccomp.runtime import jit, simd
+from fraccomp.runtime import simd
 from fraccomp.runtime.jit import inlined_helper, shared_kernel
 from fraccomp.runtime.lanes import history, watch
 from fraccomp.runtime.lanes.layout import LANES, ROW, Batches, Plan, Work
 from fraccomp.runtime.layout import BLOCK, RECENT
+from fraccomp.runtime.pointers import A_MATRIX, A_ROW
 from fraccomp.runtime.simd import larger, vector_rows, vectors
 from fraccomp.runtime.watch import FIRST_ALARM_FLOOR, RIVALRY
 
-STEP_TAKES = (int64, *[jit.A_ROW] * 4, *[jit.A_MATRIX] * 6)  # as templates/lanes.py.j2 has it
+STEP_TAKES = (int64, *[A_ROW] * 4, *[A_MATRIX] * 6)  # as templates/lanes.py.j2 has it
 
 
 @shared_kernel

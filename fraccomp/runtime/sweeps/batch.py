@@ -4,7 +4,6 @@ import numpy as np
 
 from fraccomp.runtime import guards
 from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.jit import for_any_model
 from fraccomp.runtime.lanes import stepping
 from fraccomp.runtime.lanes.arranging import (
     distinct_rows,
@@ -17,6 +16,7 @@ from fraccomp.runtime.lanes.arranging import (
 )
 from fraccomp.runtime.lanes.layout import LANES, NOTES, Batches, Plan
 from fraccomp.runtime.layout import Floats, new_floats
+from fraccomp.runtime.pointers import for_any_model
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.rules import Form, repays_reduction
 from fraccomp.runtime.scheme import Scheme

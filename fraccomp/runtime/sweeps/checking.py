@@ -33,7 +33,7 @@ def step_errors(
                 solution = solve(
                     params={**params, **{name: own[name] for name in own if name not in states}},
                     initial={**initial, **{name: own[name] for name in own if name in states}},
-                    t_eval=sweep.t if len(sweep.t) else None,
+                    t_eval=sweep.t if len(sweep.t) else [0],
                 )
         except FraccompError:
             continue

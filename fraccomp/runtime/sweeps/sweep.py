@@ -1,7 +1,6 @@
 """A sweep from its arguments to its result."""
 
 import math
-import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -17,6 +16,7 @@ from fraccomp.runtime.compiled import CompiledModel
 from fraccomp.runtime.controller import Controller
 from fraccomp.runtime.grid import EVEN_INTERVALS, Grid
 from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.pointers import cores
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.progress import Progress
 from fraccomp.runtime.sweeps.job import Job, Order
@@ -44,7 +44,7 @@ def sweep(
     model = parts[0]._model
     if workers is not None and client is not None:
         raise FraccompError("workers counts threads on this machine, and a cluster has its own. Leave it out.")
-    threads = _cores() if workers is None else min(_MOST_THREADS, arguments.count(workers, "workers"))
+    threads = cores() if workers is None else min(_MOST_THREADS, arguments.count(workers, "workers"))
     design, order, base = _read(parts, vary, samples, keep, t_eval, options)
     runs, runs_per_form = _alike_together(base, design, order)
     job, count = Job(*parts, order._replace(runs_per_form=runs_per_form)), len(runs)
@@ -88,6 +88,7 @@ def _read(
             if analyzer._structure.no_r0 or task.problem.controls.vary:
                 raise FraccompError(analyzer._structure.no_r0 or "R0 needs constant controls. Give each one number.")
             analyzer._field(named["params"], named["initial"]).require_steady()
+    task.problem.controls.check_indices(task.t_end, task.steps)  # runs that share the lanes read no arguments
     if COST in kinds:
         _ = controller._costs  # raises if the spec has none
 
@@ -125,10 +126,6 @@ def _alike_together(base: Problem, design: Design, order: Order) -> tuple[np.nda
     columns = np.array([values for name, values in design.values(runs).items() if name in deciding])
     runs = np.lexsort(columns)
     return runs, len(runs) / (1 + np.diff(columns[:, runs]).any(axis=0).sum())
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _on_threads(

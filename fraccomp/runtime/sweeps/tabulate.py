@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fraccomp.runtime.definition import Kernel
-from fraccomp.runtime.jit import SETS_A_ROW, for_any_model, shared_kernel
+from fraccomp.runtime.jit import shared_kernel
 from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.pointers import SETS_A_ROW, for_any_model
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.sweeps.runs import Runs
 
