@@ -6,9 +6,13 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
 from models import a, c, k, t, u, w, x, y
 
 from fraccomp import Caputo, FraccompError, FraccompWarning, Model, OptimalControl, SolverError, build, derive
+from fraccomp.codegen.overflow import Rewriter
+from fraccomp.codegen.printer import Printer
 
 K, n, S, I, C, A = sp.symbols("K n S I C A")
 rise = sp.exp(k * (x - c))
@@ -26,6 +30,9 @@ STEPS = [
     (1 + rise) ** (-1 / n),
     K * y * sp.exp(k * x) / (K + y * (sp.exp(k * x) - 1)),
     1 / (1 + 2 ** (x - c)),
+    1 / (1 + 10 ** (2.0 * (x - 365))),
+    sp.log(1 / (1 + rise)),
+    sp.sinh(x) / sp.cosh(x),
     1 / (1 + sp.exp(-0.1 * (x - 20_000))),
     5 * sp.exp(2.0 * (x - 365)) / (1 + sp.exp(2.0 * (x - 365))),
     sp.log(1 + sp.exp(3.0 * (x - 365))),
@@ -43,8 +50,27 @@ HILLS = [
     (x / 20_000.0) ** 50 / (1 + (x / 20_000.0) ** 50),
     20_000.0**50 / (20_000.0**50 + x**50),
     x / (1 + x**n),
+    x * K / (K**n + x**n) ** (1 / n),
+    x / (1 + (x / K) ** n) ** (1 / n),
+    K / (K**n + x**n) ** (1 / n),
+    x**n / (K**n + x**n + (K / 2) ** n),
+    x**n / (K**n + x**n + y**n),
+    x * c**n / (K**n + c**n),
 ]
 VALUES = {k: 0.1, c: 20_000, K: 20_000, n: 100}
+
+# Positive at positive values, and made of what the rewriting looks for.
+parts = [x, y, K, x**2, x**1.5, x**n, K**n, y**9, (x / K) ** n, (K / x) ** n, 1 / x, sp.Integer(2), sp.Integer(1)]
+parts += [sp.exp(x), sp.exp(-x), sp.exp(K * (x - y)), sp.exp(2 * x + 0.5), 2**x, sp.cosh(x), sp.sinh(x)]
+expressions = st.recursive(
+    st.sampled_from(parts),
+    lambda inner: st.one_of(
+        st.builds(lambda a, b, c, p: a * (b + c) ** p, inner, inner, inner, st.sampled_from([-1, -2, 2, -0.5, -1 / n])),
+        st.builds(lambda a, b, c: a / (a + b + c), inner, inner, inner),
+        st.builds(lambda a, b: a * sp.log(1 + b), inner, inner),
+    ),
+    max_leaves=7,
+)
 
 
 @cache
@@ -65,6 +91,15 @@ def test_values_and_derivatives_against_mpmath(form):
             with mpmath.workdps(50):
                 expected = exact(mpmath.mpf(point or "1e-400"), *map(mpmath.mpf, (2, 0.1, 20_000, 20_000, power)))
             assert found == pytest.approx(tuple(map(float, expected)), rel=1e-9, abs=1e-12), (point, power)
+
+
+@given(expressions, st.tuples(*[st.floats(0.3, 2)] * 4))
+def test_rewriting_keeps_the_value_of_random_expressions_and_their_derivatives(expression, values):
+    rewriter, point = Rewriter({K, n}, set()), dict(zip((x, y, K, n), values, strict=True))
+    for each in (expression, expression.diff(x)):
+        source = Printer({}).doprint(rewriter.rewritten(each))
+        found = eval(source, {"np": np}, {symbol.name: np.float64(value) for symbol, value in point.items()})
+        assert found == pytest.approx(float(each.evalf(30, subs=point)), rel=1e-9, abs=1e-9)
 
 
 def test_rewriting_makes_no_nan_where_there_was_none():
@@ -104,6 +139,25 @@ def test_an_epidemic_with_a_steep_response(values):
     assert module.jacobian(0, [1e6, 0])[1, 1] == pytest.approx(0.199)
     assert module.r0() == pytest.approx(0.3 / 0.101) == float(derive(model).r0.subs({k: 0.1, c: 20_000}))
     assert [(each["I"], each.stable) for each in module.equilibria()] == [(0, False), (pytest.approx(6567.657), True)]
+    assert module.solve(1e5)["I"][-1] == pytest.approx(6567.657, rel=1e-6)
+
+
+def test_r0_with_a_steep_hill_response():
+    new = 0.3 * S * I / 1e6 * c**n / (c**n + I**n)
+    sides = {S: 1000 - new - S / 1000, I: new - 0.101 * I}
+    module = build(Model(sides, parameters={c: 20_000, n: 100}, initial={S: 1e6, I: 10}, infected=[I]))
+    assert module.r0() == pytest.approx(0.3 / 0.101) and module.equilibria()[0].stable is False
+
+
+def test_a_dose_that_is_switched_on_late():
+    decay = sp.exp(-k * (t - c))
+    sides = {
+        x: sp.Heaviside(t - c) * decay,
+        y: sp.Max(0, t - c) * decay,
+        S: sp.Piecewise((1, t > c), (0, True)) * sp.sqrt(t - c),
+    }
+    module = build(Model(sides, parameters={c: 400, k: 2}, initial=dict.fromkeys(sides, 0), t_end=500))
+    assert module.solve().y[:, -1] == pytest.approx([1 / 2, 1 / 4, 2_000 / 3], rel=1e-7)
 
 
 def test_a_search_for_equilibria_that_met_nan_says_so():

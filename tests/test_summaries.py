@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from matplotlib import pyplot
-from models import ROOT, a, importing, linear, robertson, sliding, t, x, y, z
+from models import ROOT, a, c, importing, linear, robertson, sliding, t, w, x, y, z
 from reference import relaxation
 
 from fraccomp import AtanganaBaleanu, Caputo, FraccompError, FraccompWarning, Model, SolverError, build
@@ -68,6 +68,21 @@ def test_the_times_draw_every_peak():
     times = np.pi / 2 + np.arctan(0.01) + 2 * np.pi * np.arange(len(peaks))
     np.testing.assert_allclose(peaks, np.exp(times / 100) * np.sin(times), atol=1e-3 * peaks.max())
     assert len(peaks) == 159
+
+
+def test_the_times_do_not_fall_in_step_with_an_oscillation():
+    solution = build(Model({x: y, y: -4 * sp.pi**2 * x}, initial={x: 0, y: 1}, t_end=1_000)).solve()
+    assert solution["x"].max() == pytest.approx(1 / (2 * np.pi), rel=1e-4)
+
+
+def test_extremes_at_a_jump_whose_time_is_rounded_and_of_a_pulse_in_an_output():
+    on = sp.Piecewise((1, (t >= c) & (t < c + w)), (0, True))
+    flash = sp.Piecewise((1, (t > 7.001) & (t < 7.002)), (0, True))
+    module = build(Model({x: on - x / 10}, AtanganaBaleanu(0.5), {c: 1, w: 1}, {x: 1}, 10, outputs={"flash": flash}))
+    for start, width in np.random.default_rng(0).uniform((1, 0.001), (5, 0.1), (20, 2)):
+        solution = module.solve(params={"c": start, "w": width}, t_eval=[start + width - 1e-9])
+        assert solution.extremes["x"].max == pytest.approx(solution["x"][0], rel=1e-6)
+        assert solution.extremes["flash"].max == 1
 
 
 def test_a_peak_too_early_for_even_times_is_still_drawn():
@@ -140,10 +155,16 @@ def test_a_failure_that_falls_between_the_steps_is_told(cli, tmp_path):
 
 
 def test_a_function_that_has_since_changed_misleads_nothing():
-    solutions = [linear().solve(steps=50, t_eval=[1], controls={"u": lambda t: level}) for level in (5, 0)]  # noqa: B023
-    assert solutions[0].extremes["y"].max == solutions[0]["y"][0] > 3
+    def in_a_loop(**options):
+        return [linear().solve(controls={"u": lambda t: level * (t < 0.5)}, **options) for level in (5, 0)]  # noqa: B023
+
+    plain, on_grid, sampled = in_a_loop(t_eval=[1])[0], in_a_loop(steps=500)[0], in_a_loop(steps=500, t_eval=[1])[0]
+    assert plain.extremes["y"].max == pytest.approx(5 - 4 * relaxation(0.5, 0.5))
+    assert on_grid.extremes["y"].max == on_grid["y"].max() and on_grid.extremes["u"].max == 5
+    with pytest.warns(FraccompWarning, match="kept times alone"):
+        assert sampled.extremes["y"].max == sampled["y"][0]
     with pytest.raises(FraccompError, match="other values than it did"):
-        solutions[0].estimate_error()
+        sampled.estimate_error()
 
 
 def test_a_pickle_keeps_the_extremes():

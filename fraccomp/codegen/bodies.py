@@ -58,7 +58,9 @@ class Bodies:
         self._sources = {
             symbol: f"{array}[{index}]" for array, symbols in arrays.items() for index, symbol in enumerate(symbols)
         }
-        self._rewriter = Rewriter(self._parameters)
+        self._rewriter = Rewriter(
+            self._parameters, sp.Tuple(*(each.order for each in system.distinct_operators)).free_symbols
+        )
         self._floors: dict[sp.Expr, sp.Symbol] = {}
         self.floor_slots: dict[sp.Expr, int] = {}  # where _p holds the floor of each base of a power
         sides = (*system.equations.values(), *system.outputs.values(), system.running_cost, system.terminal_cost)

@@ -10,7 +10,15 @@ import sympy as sp
 from fraccomp.codegen.overflow import Larger, Quotient
 from fraccomp.symbolic.rounding import Magnitude
 
-_NEVER_NEGATIVE = (sp.exp, sp.Abs, sp.cosh, sp.Max, sp.Heaviside, Magnitude)  # a Max is the modeller's own floor
+_NEVER_NEGATIVE = (
+    sp.exp,
+    sp.Abs,
+    sp.cosh,
+    sp.Max,
+    sp.Heaviside,
+    Magnitude,
+    Larger,
+)  # a Max is the modeller's own floor
 
 
 def bases_of_powers(expressions: Iterable[sp.Expr], states: Set[sp.Symbol]) -> list[sp.Expr]:

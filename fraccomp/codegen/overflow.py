@@ -4,17 +4,20 @@ exp(x)/(1 + exp(x)) is inf/inf from x = 710 on. Divided through by exp(x), it is
 every x. The same serves for x**n/(K**n + x**n), and for the derivatives of both.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Set
-from functools import cache
+from functools import cache, reduce
 
 import sympy as sp
 
 from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.symbolic.rounding import Magnitude
 
 _LARGEST_EXPANDED = 80  # in symbols, numbers and operations
 _MOST_COPIES = 6  # of one denominator
 _EXTREME = 1e30
+_VERY_HIGH = 8
 
 Powers = list[tuple[sp.Expr, sp.Expr]]  # a product, as its bases and exponents. exp(x) is (E, x)
 
@@ -27,9 +30,13 @@ class Larger(sp.Function):
     """Max, without SymPy's slow attempts to order its arguments."""
 
 
+class Gated(sp.Function):
+    """0 where its first argument is, and else its second: Heaviside(t - c)*exp(c - t) is 0*inf long before c."""
+
+
 class Rewriter:
-    def __init__(self, parameters: Set[sp.Symbol]) -> None:
-        self._parameters = parameters
+    def __init__(self, parameters: Set[sp.Symbol], orders: Set[sp.Symbol]) -> None:
+        self._parameters, self._orders = parameters, orders
         self.rewritten = cache(self._rewritten)
         self._steep_terms = cache(self._find_steep_terms)
 
@@ -41,12 +48,23 @@ class Rewriter:
                 _rebuilt(each, self.rewritten) if each.is_Pow else self.rewritten(each)
                 for each in sp.Mul.make_args(node)
             ]
-            return self._product(node if tuple(factors) == sp.Mul.make_args(node) else sp.Mul(*factors))
+            return self._gated(node if tuple(factors) == sp.Mul.make_args(node) else sp.Mul(*factors))
         node = _rebuilt(node, self.rewritten)
-        return _logarithm(node.args[0]) or node if isinstance(node, sp.log) else node
+        return _logarithm_of_product(node) if isinstance(node, sp.log) else node
+
+    def _gated(self, product: sp.Expr) -> sp.Expr:
+        factors = sp.Mul.make_args(product)
+        gates = [each for each in factors if not each.is_Pow and each.has(sp.Heaviside, sp.Piecewise, sp.Max)]
+        others = sp.Mul(*(each for each in factors if each not in gates)) if gates else sp.S.One
+        risky = (*others.atoms(sp.exp, sp.log), *(each for each in others.atoms(sp.Pow) if not each.exp.is_Integer))
+        if not any(map(self._varies, risky)):
+            return self._product(product)
+        return Gated(sp.Mul(*gates), self._product(product))
 
     def _product(self, product: sp.Expr) -> sp.Expr:
         factors = sp.Mul.make_args(product)
+        if (scaled := [*map(self._scaled_by_largest, factors)]) != [*factors]:
+            return self._joined(_powers(sp.Mul(*scaled)))
         if not any(self._is_steep_denominator(each) for each in factors):
             return _tidied(product)
         sums = [each.base for each in factors if self._is_steep_denominator(each)]
@@ -68,6 +86,29 @@ class Rewriter:
                 denominators.append(sp.Add(*map(self._joined, divided)))
         return self._joined(numerator) / sp.Mul(*denominators)
 
+    def _scaled_by_largest(self, factor: sp.Expr) -> sp.Expr:
+        """(K**n + x**n)**p as M**(n*p)*((K/M)**n + (x/M)**n)**p, where dividing through will not do."""
+        if not (factor.is_Pow and factor.base.is_Add):
+            return factor
+        if factor.exp.is_Integer and (factor.exp > 0 or self._steep_terms(factor.base)):
+            return factor
+        terms = list(map(_powers, factor.base.args))
+        high = {e * _lead(e) for term in terms for b, e in term if b is not sp.E and self._is_very_high(e)}
+        if len(high) != 1:
+            return factor
+        (power,) = high
+        bases = [sp.Mul(*(b ** (e / power) for b, e in term if e in (power, -power))) for term in terms]
+        rests = [self._joined([(b, e) for b, e in term if e not in (power, -power)]) for term in terms]
+        largest = reduce(
+            Larger, [Magnitude(each) for each in bases if each != 1], sp.Float(1 if 1 in bases else 1e-300)
+        )
+        total = sp.Add(*(rest * Quotient(base, largest) ** power for rest, base in zip(rests, bases, strict=True)))
+        return largest ** sp.expand_mul(power * factor.exp) * total**factor.exp
+
+    def _is_very_high(self, exponent: sp.Expr) -> bool:
+        """Or whether it may be, as a Hill coefficient may and an order may not."""
+        return bool(abs(exponent) >= _VERY_HIGH if exponent.is_Number else not exponent.free_symbols <= self._orders)
+
     def _is_steep_denominator(self, factor: sp.Expr) -> bool:
         is_denominator = factor.is_Pow and factor.base.is_Add and factor.exp.is_Integer
         return bool(is_denominator and -_MOST_COPIES <= factor.exp < 0 and self._steep_terms(factor.base))
@@ -75,7 +116,9 @@ class Rewriter:
     def _is_steep(self, base: sp.Expr, exponent: sp.Expr) -> bool:
         if base is sp.E:
             return not exponent.is_number
-        return self._varies(base) and not (exponent.is_Number and 0 < exponent <= 1)
+        if not self._varies(base):
+            return self._is_very_high(exponent)
+        return not (exponent.is_Number and 0 < exponent <= 1)
 
     def _varies(self, expression: sp.Expr) -> bool:
         return not expression.free_symbols <= self._parameters
@@ -138,11 +181,12 @@ class Rewriter:
         """K**n*x**(1 - n) as K*(K/x)**(n - 1), and the exponentials as one."""
         steep = [(b, e) for b, e in powers if b is not sp.E and _is_high(e)]
         above, below = ([each for each in steep if sign * _lead(each[1]) > 0] for sign in (1, -1))
-        for (top, up), (bottom, down) in zip(above, below, strict=False):
-            if (up + down).is_Number and abs(up + down) <= 2:
+        for (top, up), (bottom, down) in itertools.product(above, below):
+            if (up + down).is_Number and abs(up + down) <= 1 + self._is_very_high(up):
                 exponent = -down if self._varies(bottom) and up + down > 0 else up
-                powers = [*_times(_times(powers, top, -exponent), bottom, exponent), (Quotient(top, bottom), exponent)]
-        return _tidied(sp.Mul(*(sp.exp(e) if b is sp.E else b**e for b, e in powers)))
+                rest = _times(_times(powers, top, -exponent), bottom, exponent)
+                return self._joined([*rest, (Quotient(top, bottom), exponent)])
+        return _tidied(sp.Mul(*(_exp(e) if b is sp.E else b**e for b, e in powers)))
 
 
 def _rebuilt(node: sp.Basic, rewrite: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
@@ -160,9 +204,26 @@ def _tidied(product: sp.Expr) -> sp.Expr:
         elif factor.is_Pow and not factor.exp.is_Integer and (logarithm := _logarithm(factor.base)) is not None:
             factors[at], changed = sp.S.One, True
             exponents.append(factor.exp * logarithm)
-        elif isinstance(factor, sp.sinh) and product.has(sp.cosh(factor.args[0])):
-            factors[at], changed = sp.tanh(factor.args[0]) * sp.cosh(factor.args[0]), True
-    return sp.Mul(*factors, sp.exp(sp.Add(*exponents))) if changed or len(exponents) > 1 else product
+        elif isinstance(base := factor.as_base_exp()[0], sp.sinh) and product.has(sp.cosh(base.args[0])):
+            factors[at], changed = factor.xreplace({base: sp.tanh(base.args[0]) * sp.cosh(base.args[0])}), True
+    return sp.Mul(*factors, _exp(sp.Add(*exponents))) if changed or len(exponents) > 1 else product
+
+
+def _exp(exponent: sp.Expr) -> sp.Expr:
+    """SymPy would take a Float out of the exponent, as a factor that may be out of range."""
+    constant, rest = exponent.as_coeff_Add()
+    return sp.exp(rest + sp.Rational(constant))
+
+
+def _logarithm_of_product(call: sp.log) -> sp.Expr:
+    total, others = sp.S.Zero, []
+    for factor in sp.Mul.make_args(call.args[0]):
+        base, exponent = factor.as_base_exp()
+        if (logarithm := _logarithm(base)) is None:
+            others.append(factor)
+        else:
+            total += exponent * logarithm
+    return call if total == 0 else total + sp.log(sp.Mul(*others))
 
 
 def _logarithm(total: sp.Expr) -> sp.Expr | None:
@@ -179,7 +240,7 @@ def _logarithm(total: sp.Expr) -> sp.Expr | None:
     for exponent in others:
         largest = Larger(largest, exponent)
     rests = (sp.Mul(*(b**e for b, e in term if b is not sp.E)) for term in terms)
-    return largest + sp.log(sp.Add(*(rest * sp.exp(e - largest) for rest, e in zip(rests, exponents, strict=True))))
+    return largest + sp.log(sp.Add(*(rest * _exp(e - largest) for rest, e in zip(rests, exponents, strict=True))))
 
 
 def _with_exponentials_expanded(total: sp.Expr) -> list[sp.Expr]:

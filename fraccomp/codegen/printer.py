@@ -129,6 +129,10 @@ class Printer(StrPrinter):
         top, bottom = (self.parenthesize(part, PRECEDENCE["Mul"]) for part in call.args)
         return f"({top}/{bottom})"
 
+    def _print_Gated(self, call: sp.Expr) -> str:
+        gate, value = map(self._as_float, call.args)
+        return f"(0.0 if {gate} == 0 else {value})"
+
     def _print_Larger(self, call: sp.Expr) -> str:
         return f"np.maximum({', '.join(map(self._as_float, call.args))})"
 

@@ -24,6 +24,7 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".jso
 _CALLED_VALUE = re.compile(
     r"'(Symbol|Add|Mul|Pow|Float|Rational|Integer|Half|One|Pi|int|float|exp)' object is not callable"
 )
+_JOINING = "Join conditions with & or |, each in brackets, as in (t > 1) & (t < 2)."
 _SYMPY_OWN_TYPES = ("FunctionClass", "SingletonRegistry", "AssumptionKeys", "'function'")
 
 
@@ -150,7 +151,11 @@ def _hint(error: BaseException) -> str:
     if isinstance(error, SyntaxError) and ("decimal literal" in text or "forgot a comma" in text):
         return "\nWrite * for each product, as in 2*S and beta*S*I."
     if "truth value of Relational" in text:
-        return "\nPython's if, max and min do not work on symbols. Use sp.Piecewise, sp.Max and sp.Min."
+        return f"\nPython's if, max and min do not work on symbols. Use sp.Piecewise, sp.Max and sp.Min. {_JOINING}"
+    if "for &" in text or "for |" in text:
+        return f"\n{_JOINING}"
+    if "unsupported operand" in text and "Than'" in text:
+        return "\nA condition is no number. Write sp.Piecewise((S, t > 2), (0, True)) for (t > 2)*S."
     if "Cannot convert expression to float" in text or "loop of ufunc does not support" in text:
         return "\nFunctions from math and numpy do not work on symbols. Use SymPy's, such as sp.exp."
     if "for ^" in text or "Boolean" in text:

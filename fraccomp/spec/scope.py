@@ -41,7 +41,8 @@ class Scope:
         elif name == TIME.name:
             self.faults.append(f"'t' is time, so it cannot be a {role}. Give the {role} another name.")
         elif self._roles.get(name) == role:
-            self.faults.append(_two_of_one_name(name))
+            as_text = isinstance(key, str) or self._symbols[name] not in self.as_written
+            self.faults.append(f"The {role} '{name}' is given twice. Keep one." if as_text else _two_of_one_name(name))
         elif name in self._roles:
             self.faults.append(f"'{name}' is both a {self._roles[name]} and a {role}. Remove or rename one of them.")
         else:

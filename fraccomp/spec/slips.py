@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Iterator
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import sympy as sp
@@ -17,6 +17,7 @@ class Watcher:
     def __init__(self, report: Callable[[int, str], None]) -> None:
         self._report = report
         self._lines_of_keys: dict[int, dict[Any, int]] = {}  # by the dict's place in the file
+        self._left_operands: list[Any] = []
 
     def key(self, key: Any, line: int, place: int, position: int) -> Any:
         seen = self._lines_of_keys[place] = self._lines_of_keys[place] if position else {}
@@ -25,7 +26,12 @@ class Watcher:
         seen[key] = line
         return key
 
-    def caret(self, left: Any, right: Any, line: int) -> Any:
+    def before_caret(self, left: Any, line: int) -> Any:
+        self._left_operands.append(left)
+        return left
+
+    def after_caret(self, right: Any, line: int) -> Any:
+        left = self._left_operands.pop()
         # Nobody raises to the power 1, while i ^ 1 is a way to pair indices.
         if all(isinstance(each, Integral) and not isinstance(each, bool) for each in (left, right)) and right != 1:
             self._report(
@@ -33,11 +39,19 @@ class Watcher:
                 f"In Python, ^ is no power but a bitwise operation: {left}^{right} gives {left ^ right} here. Write "
                 "powers with **, as in 10**6, or write 1e6.",
             )
-        return left ^ right
+        return right
 
-    def compared(self, operand: Any, line: int) -> Any:
-        if isinstance(operand, sp.Basic) and operand.free_symbols:
-            self._report(line, "== and != compare formulas at once, and not values in a solve. Use sp.Eq or sp.Ne.")
+    def divisor(self, bottom: Any, line: int, top: int) -> Any:
+        if isinstance(bottom, Real) and 0 < top < float(bottom):
+            self._report(line, f"{top}//{bottom} is 0, since // rounds down. Write {top}/{bottom}.")
+        return bottom
+
+    def compared(self, operand: Any, line: int, only_time: bool) -> Any:
+        names = {symbol.name for symbol in operand.free_symbols} if isinstance(operand, sp.Basic) else set()
+        if "t" in names if only_time else names:
+            self._report(
+                line, "== and != compare formulas at once, and not values in a solve. Use sp.Eq in an sp.Piecewise."
+            )
         return operand
 
 
@@ -46,37 +60,37 @@ def watched(source: str, filename: str, report: Callable[[int, str], None]) -> a
     if len(source) > _LARGEST_WATCHED:
         return source
     tree = ast.parse(source, filename)
-    nodes = list(ast.walk(tree))  # not by recursion, which a long sum would exhaust
-    for place, node in enumerate(nodes):
+    for place, node in enumerate(list(ast.walk(tree))):  # not by recursion, which a long sum would exhaust
         for slip in _plain_slips(node):
             report(node.lineno, slip)  # type: ignore[attr-defined]
-        if isinstance(node, ast.Dict):
-            explicit = [(at, key) for at, key in enumerate(node.keys) if key is not None]
-            for position, (at, key) in enumerate(explicit):
-                node.keys[at] = _call("key", key, [key], place, position)
-        elif _is_call_of(node, "Piecewise"):
-            for test in (each.elts[-1] for each in node.args if isinstance(each, ast.Tuple) and each.elts):  # type: ignore[attr-defined]
-                if isinstance(test, ast.Compare) and isinstance(test.ops[0], ast.Eq | ast.NotEq):
-                    test.left = _call("compared", test, [test.left])
-    if not any(_is_caret(node) for node in nodes):
-        return tree
-    return _Carets().visit(tree)
+        _watch(node, place)
+    return tree
 
 
-class _Carets(ast.NodeTransformer):
-    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        return _call("caret", node, [node.left, node.right]) if _is_caret(node) else node
+def _watch(node: ast.AST, place: int) -> None:
+    """Change it in place, so that it calls the watcher."""
+    match node:
+        case ast.Dict(keys=keys):
+            for position, (at, key) in enumerate([(at, key) for at, key in enumerate(keys) if key is not None]):
+                keys[at] = _call("key", key, key, place, position)
+        case ast.BinOp(op=ast.BitXor()):
+            node.left = _call("before_caret", node, node.left)
+            node.right = _call("after_caret", node, node.right)
+        case ast.BinOp(left=ast.Constant(value=int(top)), op=ast.FloorDiv()):
+            node.right = _call("divisor", node, node.right, top)
+        case ast.IfExp(test=ast.Compare(ops=[ast.Eq() | ast.NotEq()], comparators=[ast.Constant()]) as test):
+            test.left = _call("compared", test, test.left, True)
+        case ast.Call(args=branches) if _is_call_of(node, "Piecewise"):
+            for branch in branches:
+                match branch:
+                    case ast.Tuple(elts=[_, ast.Compare(ops=[ast.Eq() | ast.NotEq()]) as test]):
+                        test.left = _call("compared", test, test.left, False)
 
 
-def _is_caret(node: ast.AST) -> bool:
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
-
-
-def _call(method: str, at: ast.expr, operands: list[ast.expr], *numbers: int) -> ast.expr:
+def _call(method: str, at: ast.expr, operand: ast.expr, *numbers: int) -> ast.expr:
     watcher = ast.Name(WATCHER, ast.Load())
     function, constants = ast.Attribute(watcher, method, ast.Load()), [*map(ast.Constant, (at.lineno, *numbers))]
-    call = ast.Call(function, [*operands, *constants], [])
+    call = ast.Call(function, [operand, *constants], [])
     for node in (watcher, function, call, *constants):
         ast.copy_location(node, at)
     return call
@@ -90,9 +104,6 @@ def _plain_slips(node: ast.AST) -> Iterator[str]:
     match node:
         case ast.Expr(value=ast.UnaryOp() | ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div())):
             yield "This line's value is thrown away. To continue a formula on a new line, put it in brackets."
-        case ast.BinOp(left=ast.Constant(value=int(top)), op=ast.FloorDiv(), right=ast.Constant(value=int(bottom))):
-            if 0 < top < bottom:
-                yield f"{top}//{bottom} is 0, since // rounds down. Write {top}/{bottom}."
         case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Call(args=[ast.Constant(value=str(text))])):
             if _is_call_of(node.value, "symbols"):
                 variables, names = [getattr(each, "id", None) for each in targets], text.replace(",", " ").split()

@@ -31,7 +31,12 @@ def switches(system: System) -> list[Switch]:
     found |= {
         x.base for x in nodes if x.is_Pow and x.exp.is_negative and x.base.is_Add and x.base.free_symbols & states
     }
-    steep = {level for each in expressions for level in _steep_levels(each, inputs | states)} - found
+    steep = {level for each in expressions for level in _steep_levels(each, inputs | states)}
+    # An output changes no state, but a pulse of it must not fall between the times at which its peak is sought.
+    for output in map(rewrite_supported, system.outputs.values()):
+        levels = (each for node in output.atoms(Relational, *KINKS) for each in _switches_of(node))
+        steep |= {each for each in (*levels, *_steep_levels(output, inputs)) if each.free_symbols & inputs}
+    steep = {each for each in steep - found if not isinstance(each, sp.floor | sp.ceiling)}
     return [
         Switch(each, isinstance(each, sp.floor | sp.ceiling), each.free_symbols.isdisjoint(states), each in steep)
         for each in (*sp.ordered(found), *sp.ordered(steep))
