@@ -93,13 +93,16 @@ def test_values_and_derivatives_against_mpmath(form):
             assert found == pytest.approx(tuple(map(float, expected)), rel=1e-9, abs=1e-12), (point, power)
 
 
-@given(expressions, st.tuples(*[st.floats(0.3, 2)] * 4))
-def test_rewriting_keeps_the_value_of_random_expressions_and_their_derivatives(expression, values):
-    rewriter, point = Rewriter({K, n}, set()), dict(zip((x, y, K, n), values, strict=True))
+@given(expressions, st.tuples(*[st.just(0.0) | st.floats(0.3, 2)] * 2, *[st.floats(0.3, 2)] * 2))
+def test_rewriting_keeps_each_finite_value_of_random_expressions_and_their_derivatives(expression, values):
+    point = dict(zip(("x", "y", "K", "n"), np.array(values), strict=True))
     for each in (expression, expression.diff(x)):
-        source = Printer({}).doprint(rewriter.rewritten(each))
-        found = eval(source, {"np": np}, {symbol.name: np.float64(value) for symbol, value in point.items()})
-        assert found == pytest.approx(float(each.evalf(30, subs=point)), rel=1e-9, abs=1e-9)
+        with np.errstate(all="ignore"):
+            expected, found = (
+                eval(Printer({}).doprint(form), {"np": np}, point)
+                for form in (each, Rewriter({K, n}, set()).rewritten(each))
+            )
+        assert not np.isfinite(expected) or found == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_rewriting_makes_no_nan_where_there_was_none():

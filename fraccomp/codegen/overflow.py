@@ -5,21 +5,17 @@ every x. The same serves for x**n/(K**n + x**n), and for the derivatives of both
 """
 
 import itertools
-import math
 from collections.abc import Callable, Set
 from functools import cache, reduce
 
 import sympy as sp
 
-from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.codegen.products import Powers, coefficient, is_high, leading_sign, powers_of, shared_exponent, times
 from fraccomp.symbolic.rounding import Magnitude
 
-_LARGEST_EXPANDED = 80  # in symbols, numbers and operations
 _MOST_COPIES = 6  # of one denominator
 _EXTREME = 1e30
 _VERY_HIGH = 8
-
-Powers = list[tuple[sp.Expr, sp.Expr]]  # a product, as its bases and exponents. exp(x) is (E, x)
 
 
 class Quotient(sp.Function):
@@ -64,7 +60,7 @@ class Rewriter:
     def _product(self, product: sp.Expr) -> sp.Expr:
         factors = sp.Mul.make_args(product)
         if (scaled := [*map(self._scaled_by_largest, factors)]) != [*factors]:
-            return self._joined(_powers(sp.Mul(*scaled)))
+            return self._joined(powers_of(sp.Mul(*scaled)))
         if not any(self._is_steep_denominator(each) for each in factors):
             return _tidied(product)
         sums = [each.base for each in factors if self._is_steep_denominator(each)]
@@ -75,7 +71,7 @@ class Rewriter:
                 rest = sp.Mul(*factors[:at], *factors[at + 1 :], total ** (power - 1))
                 return sp.Add(*(self._product(rest * term) for term in total.args))
 
-        numerator = _powers(sp.Mul(*(each for each in factors if not self._is_steep_denominator(each))))
+        numerator = powers_of(sp.Mul(*(each for each in factors if not self._is_steep_denominator(each))))
         denominators: list[sp.Expr] = []
         for factor in filter(self._is_steep_denominator, factors):
             terms, copies = self._steep_terms(factor.base), int(-factor.exp)
@@ -92,16 +88,17 @@ class Rewriter:
             return factor
         if factor.exp.is_Integer and (factor.exp > 0 or self._steep_terms(factor.base)):
             return factor
-        terms = list(map(_powers, factor.base.args))
-        high = {e * _lead(e) for term in terms for b, e in term if b is not sp.E and self._is_very_high(e)}
+        terms = list(map(powers_of, factor.base.args))
+        high = {e * leading_sign(e) for term in terms for b, e in term if b is not sp.E and self._is_very_high(e)}
         if len(high) != 1:
             return factor
         (power,) = high
         bases = [sp.Mul(*(b ** (e / power) for b, e in term if e in (power, -power))) for term in terms]
+        if any(self._varies(sp.denom(base)) for base in bases):  # K/x is infinite at 0, and so would be M
+            return factor
         rests = [self._joined([(b, e) for b, e in term if e not in (power, -power)]) for term in terms]
-        largest = reduce(
-            Larger, [Magnitude(each) for each in bases if each != 1], sp.Float(1 if 1 in bases else 1e-300)
-        )
+        least = sp.Float(1 if 1 in bases else 1e-300)
+        largest = reduce(Larger, [Magnitude(each) for each in bases if each != 1], least)
         total = sp.Add(*(rest * Quotient(base, largest) ** power for rest, base in zip(rests, bases, strict=True)))
         return largest ** sp.expand_mul(power * factor.exp) * total**factor.exp
 
@@ -127,37 +124,35 @@ class Rewriter:
         """The terms of a sum, those with no steep factor as one; or none, if it is no form that is rewritten."""
         if not total.has(sp.exp, sp.Pow):
             return []
-        terms = [(term, _powers(term)) for term in _with_exponentials_expanded(total)]
+        terms = [(term, powers_of(term)) for term in _with_exponentials_expanded(total)]
         steep = [powers for _, powers in terms if any(self._is_steep(*each) for each in powers)]
         rest = [term for term, powers in terms if powers not in steep]
         # Divided term by term, K**n + x**n + y**n would be 0/0 where x and y are 0. No exponential is ever 0.
-        if (
-            any(b is not sp.E and self._is_steep(b, e) for term in steep for b, e in term)
-            and len(steep) + bool(rest) > 2
-        ):
+        has_powers = any(b is not sp.E and self._is_steep(b, e) for term in steep for b, e in term)
+        if has_powers and len(steep) + bool(rest) > 2:
             return []
-        return steep + [_powers(sp.Add(*rest))] * bool(steep and rest)
+        return steep + [powers_of(sp.Add(*rest))] * bool(steep and rest)
 
     def _without_poles(self, terms: list[Powers], numerator: Powers, copies: int) -> tuple[list[Powers], Powers]:
         """1 + (K/x)**n as (x**n + K**n)/x**n, where x is in the numerator too: its derivative is inf/inf at 0."""
-        poles = [(b, e) for term in terms for b, e in term if b is not sp.E and self._varies(b) and _lead(e) < 0]
+        poles = [(b, e) for term in terms for b, e in term if b is not sp.E and self._varies(b) and leading_sign(e) < 0]
         if len(poles) != 1 or poles[0][0] not in dict(numerator):
             return terms, numerator
         ((base, exponent),) = poles
-        return [_times(term, base, -exponent) for term in terms], _times(numerator, base, -copies * exponent)
+        return [times(term, base, -exponent) for term in terms], times(numerator, base, -copies * exponent)
 
     def _rescaled(self, terms: list[Powers], numerator: Powers, copies: int) -> tuple[list[Powers], Powers]:
         """1e200 + x**50 as 1e200*(1 + (x/1e4)**50). The square of that constant would overflow."""
         if len(terms) != 2:
             return terms, numerator
-        (own, constant), powers = map(_coefficient, terms), [each for each in terms[0] if self._is_steep(*each)]
+        (own, constant), powers = map(coefficient, terms), [each for each in terms[0] if self._is_steep(*each)]
         (base, exponent), ratio = powers[0] if powers else (sp.E, sp.E), abs(constant / own)
         if base is sp.E or not exponent.is_Number or 1 / _EXTREME < ratio < _EXTREME:
             return terms, numerator
         unit = sp.Float(ratio, 30) ** (1 / sp.Float(exponent, 30))
 
         def in_units(term: Powers, divisor: sp.Expr) -> Powers:
-            size = _coefficient(term) * unit ** dict(term).get(base, 0) / divisor
+            size = coefficient(term) * unit ** dict(term).get(base, 0) / divisor
             others = [(Quotient(b, unit) if b == base else b, e) for b, e in term if not (b.is_Number and e == 1)]
             return [(size, sp.S.One), *others]
 
@@ -168,23 +163,25 @@ class Rewriter:
         for term in terms:
             divided = False
             for base, exponent in term:
-                if base is sp.E or _is_high(exponent):
-                    shared = next(filter(None, (_shared(base, exponent, e) for b, e in numerator if b == base)), None)
+                if base is sp.E or is_high(exponent):
+                    shared = next(
+                        filter(None, (shared_exponent(base, exponent, e) for b, e in numerator if b == base)), None
+                    )
                     if shared is not None:
-                        terms = [_times(each, base, -shared) for each in terms]
-                        numerator, divided = _times(numerator, base, -shared), True
+                        terms = [times(each, base, -shared) for each in terms]
+                        numerator, divided = times(numerator, base, -shared), True
             if divided:
                 break
         return terms, numerator
 
     def _joined(self, powers: Powers) -> sp.Expr:
         """K**n*x**(1 - n) as K*(K/x)**(n - 1), and the exponentials as one."""
-        steep = [(b, e) for b, e in powers if b is not sp.E and _is_high(e)]
-        above, below = ([each for each in steep if sign * _lead(each[1]) > 0] for sign in (1, -1))
+        steep = [(b, e) for b, e in powers if b is not sp.E and is_high(e)]
+        above, below = ([each for each in steep if sign * leading_sign(each[1]) > 0] for sign in (1, -1))
         for (top, up), (bottom, down) in itertools.product(above, below):
             if (up + down).is_Number and abs(up + down) <= 1 + self._is_very_high(up):
                 exponent = -down if self._varies(bottom) and up + down > 0 else up
-                rest = _times(_times(powers, top, -exponent), bottom, exponent)
+                rest = times(times(powers, top, -exponent), bottom, exponent)
                 return self._joined([*rest, (Quotient(top, bottom), exponent)])
         return _tidied(sp.Mul(*(_exp(e) if b is sp.E else b**e for b, e in powers)))
 
@@ -232,7 +229,7 @@ def _logarithm(total: sp.Expr) -> sp.Expr | None:
         total = total.rewrite(sp.exp)
     if not total.is_Add or any(term.could_extract_minus_sign() for term in total.args):
         return None
-    terms = list(map(_powers, total.args))
+    terms = list(map(powers_of, total.args))
     exponents = [sp.Add(*(e for b, e in term if b is sp.E)) for term in terms]
     largest, *others = dict.fromkeys(exponents)
     if not others:
@@ -250,63 +247,3 @@ def _with_exponentials_expanded(total: sp.Expr) -> list[sp.Expr]:
         inner = [each for each in sp.Mul.make_args(term) if each.is_Add and each.has(sp.exp)]
         terms += [term / inner[0] * each for each in inner[0].args] if len(inner) == 1 else [term]
     return terms
-
-
-def _powers(product: sp.Expr) -> Powers:
-    powers: Powers = []
-    for factor in sp.Mul.make_args(product):
-        base, exponent = (factor, sp.S.One) if factor.is_Number else factor.as_base_exp()
-        if base.is_Number and base > 0 and not exponent.is_number:
-            base, exponent = sp.E, exponent * math.log(base)
-        top, bottom = (
-            sp.fraction(base, exact=True) if (base.is_Mul or base.is_Pow) and _is_high(exponent) else (base, 1)
-        )
-        powers = _times(powers, top, exponent) if top != 1 else powers
-        powers = _times(powers, bottom, -exponent) if bottom != 1 else powers
-    return powers
-
-
-def _times(powers: Powers, base: sp.Expr, exponent: sp.Expr) -> Powers:
-    """Exponentials are kept apart, unless their exponents are in proportion."""
-    for at, (own_base, own) in enumerate(powers):
-        if own_base == base and (base is not sp.E or _ratio(own, exponent)):
-            total = own + exponent
-            return [*powers[:at], *[(base, total)] * (not total.is_zero), *powers[at + 1 :]]
-    return [*powers, (base, exponent)]
-
-
-def _coefficient(powers: Powers) -> sp.Expr:
-    return sp.Mul(*(base for base, exponent in powers if base.is_Number and exponent == 1))
-
-
-def _shared(base: sp.Expr, wanted: sp.Expr, held: sp.Expr) -> sp.Expr | None:
-    """The exponent that a term and the numerator have in common, if it is of one sign in both."""
-    ratio = held / wanted if held.is_Number and wanted.is_Number else _ratio(held, wanted)
-    if not ratio or ratio < 0 or (base is not sp.E and not _is_high(held)):
-        return None
-    if base is not sp.E and ratio == 1 and (held - wanted).is_Number:
-        return wanted if (held - wanted) * _lead(wanted) > 0 else held
-    return wanted if ratio > 1 else held
-
-
-def _is_high(exponent: sp.Expr) -> bool:
-    return not (exponent.is_Number and abs(exponent) <= 1)
-
-
-def _lead(exponent: sp.Expr) -> int:
-    """Its sign, where its symbols are large."""
-    return -1 if (exponent.as_coeff_Add()[1] or exponent).could_extract_minus_sign() else 1
-
-
-def _ratio(one: sp.Expr, other: sp.Expr) -> float | None:
-    """Of the two less their constant terms, if that is a number."""
-    first, second = _coefficients(one), _coefficients(other)
-    if not first or first.keys() != second.keys():
-        return None
-    ratios = [float(first[term] / second[term]) for term in first]
-    return round(ratios[0], 12) if max(ratios) - min(ratios) <= 1e-12 * abs(ratios[0]) else None
-
-
-def _coefficients(exponent: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    expanded = sp.expand_mul(exponent) if node_count(exponent) <= _LARGEST_EXPANDED else exponent
-    return {term: weight for term, weight in expanded.as_coefficients_dict().items() if term != 1}

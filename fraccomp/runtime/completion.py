@@ -41,7 +41,8 @@ def solution_at(
                 outputs = problem.outputs(times, states, controls)
             _warn_of_undefined(model.outputs, outputs, times)
         series.update(zip(model.outputs, outputs, strict=True))
-    series.update(zip(model.controls, np.broadcast_to(controls.T, (len(model.controls), len(times))), strict=True))
+    if model.controls:
+        series.update(zip(model.controls, _by_control(controls, len(times)), strict=True))
     return Solution(
         t=times,
         y=states,
@@ -56,6 +57,13 @@ def solution_at(
         _origin=origin,
         _fingerprint=problem.controls.fingerprint(origin.t_end),
     )
+
+
+def _by_control(table: Floats, count: int) -> Floats:
+    """[control, time], from a row for each time or from one for all. NumPy's broadcast_to takes as long as 60 steps."""
+    rows = table.T if len(table) == count else np.ndarray((table.shape[1], count), float, table.copy(), strides=(8, 0))
+    rows.flags.writeable = False
+    return rows
 
 
 def dips_below_zero(values: Floats) -> Any:

@@ -163,7 +163,8 @@ def initial_values(
                 f"Give its initial value as the pair (y0, dy0)."
             )
             continue
-        values.append(arguments.number(value, f"The initial value of {name}"))
+        is_sound = isinstance(value, float) and math.isfinite(value)
+        values.append(value if is_sound else arguments.number(value, f"The initial value of {name}"))
         slopes.append(arguments.number(slope, f"The initial slope of {name}") if order > 1 else 0.0)
     raise_faults(faults)
     return np.array(values), np.array(slopes)

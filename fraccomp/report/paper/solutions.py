@@ -15,8 +15,8 @@ from fraccomp.errors import FraccompError, collecting_warnings, warn
 from fraccomp.report.paper.subject import Subject
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.plotting import MOST_PANELS, drawn, new_panels
+from fraccomp.runtime.review import far_off, thinned
 from fraccomp.runtime.solution import Solution
-from fraccomp.runtime.solving import far_off, thinned
 from fraccomp.symbolic.flows import Flows
 from fraccomp.typeset.document import Block, Table
 from fraccomp.typeset.pictures import label_of

@@ -14,8 +14,9 @@ from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.grid import Grid, interpolate
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.refine import CHECKPOINTS, excuse_worst, march_and_check
+from fraccomp.runtime.review import FAR_OFF
 from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.solving import FAR_OFF, with_stiffness_met
+from fraccomp.runtime.solving import with_stiffness_met
 from fraccomp.runtime.stability import noise_levels
 from fraccomp.runtime.task import Task
 

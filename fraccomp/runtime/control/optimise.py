@@ -19,7 +19,8 @@ from fraccomp.runtime.definition import Costs
 from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.refine import advised, march_and_check
-from fraccomp.runtime.solving import FAR_OFF, with_stiffness_met
+from fraccomp.runtime.review import FAR_OFF
+from fraccomp.runtime.solving import with_stiffness_met
 from fraccomp.runtime.task import Task
 
 MAX_UNKNOWNS = 4_000_000

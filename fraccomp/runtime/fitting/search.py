@@ -11,7 +11,7 @@ from fraccomp.errors import FraccompError, SolverError
 from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.misfit import Misfit, Point
 from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.solving import FAR_OFF
+from fraccomp.runtime.review import FAR_OFF
 
 _TRIALS_PER_START = 8
 _ROUGHLY, _CLOSELY = 1e-6, 1e-11  # the relative fall of the squares at which a descent ends

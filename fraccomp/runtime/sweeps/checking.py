@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings, warn
+from fraccomp.runtime.review import checked
 from fraccomp.runtime.solution import Solution
-from fraccomp.runtime.solving import checked
 from fraccomp.runtime.sweeps.result import Sweep
 
 _MOST_RUNS = 8
