@@ -45,6 +45,7 @@ def main() -> None:
         build = partial(run, folder, "-m", "fraccomp", "build", "specs/sidarthe.py", "-o", ".")
         cold = least_seconds({"build": build, **scripts}, rounds=1)
         warm = least_seconds(scripts, rounds=10)
+        run(folder, "-c", "import sidarthe; sidarthe.solve(steps=100)")  # so that the compiler's memory is not counted
         peak = run(folder, "long.py")
     print(machine(), "\n")
     print(f"fraccomp run on SIDARTHE, with every cache empty: {from_spec:.1f} s")

@@ -206,7 +206,8 @@ def test_pulses_of_any_width_at_any_stiffness_and_scale(name, record_property):
 
         warned.append(right_or_warned(pulsed(name), exact, t_end=t_end, params=params))
         if name == "odd":
-            assert pulsed(name).solve(t_end, params=params).extremes["x"].max == pytest.approx(1, abs=1e-5)
+            peak = pulsed(name).solve(t_end, params=params).extremes["x"].max
+            assert peak == pytest.approx(exact(np.array([0, params["c"]]))[0, 1], abs=1e-5)
 
     check()
     record_property("warned", f"{sum(warned)} of {len(warned)}")

@@ -12,6 +12,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from fraccomp.runtime.progress import COMPILING
+
 A_ROW, A_MATRIX = numba.float64[::1], numba.float64[:, ::1]
 # What a model's functions take: (t, y, p, u, out), where `out` is a row or a matrix.
 SETS_A_ROW, SETS_A_MATRIX = ((numba.float64, A_ROW, A_ROW, A_ROW, out) for out in (A_ROW, A_MATRIX))
@@ -78,7 +80,7 @@ def compiling_beside(kernel: Any, taken: tuple, sibling: Any) -> Iterator[None]:
         with event.install_listener("numba:compile", Starter()):
             yield
         for helper in helpers:
-            with suppress(subprocess.TimeoutExpired):
+            with COMPILING, suppress(subprocess.TimeoutExpired):
                 helper.wait(_LONGEST_WAIT)
 
 

@@ -14,26 +14,35 @@ class _Compiling(event.Listener):
     """It hears of every kernel that is compiled and not found in the cache, and keeps those seconds from the bars."""
 
     def __init__(self) -> None:
-        self.seconds, self.has_spoken = 0.0, False
+        self._seconds, self._has_spoken = 0.0, False
         self._depth, self._start = 0, 0.0
 
-    def on_start(self, started: Any) -> None:
+    @property
+    def seconds(self) -> float:
+        return self._seconds + (time.monotonic() - self._start if self._depth else 0)
+
+    def __enter__(self) -> None:
         self._depth += 1  # Numba's lock lets one thread compile at a time
         if self._depth == 1:
             self._start = time.monotonic()
-        ours = started.data["dispatcher"].py_func.__module__.startswith(("fraccomp.", "_fraccomp_"))
-        if ours and not self.has_spoken and _has_terminal():
-            self.has_spoken = True
+
+    def __exit__(self, *_: object) -> None:
+        self._seconds = self.seconds if self._depth == 1 else self._seconds
+        self._depth -= 1
+
+    def on_start(self, started: Any) -> None:
+        self.__enter__()
+        home = getattr(started.data["dispatcher"], "__module__", None) or ""  # the user's own kernels are heard too
+        if home.startswith(("fraccomp.", "_fraccomp_")) and not self._has_spoken and _has_terminal():
+            self._has_spoken = True
             print("Compiling kernels, which takes some seconds. Later runs reuse them.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.monotonic() - self._start
+        self.__exit__()
 
 
-_COMPILING = _Compiling()
-event.register("numba:compile", _COMPILING)
+COMPILING = _Compiling()  # also a context, for a wait on another process
+event.register("numba:compile", COMPILING)
 
 
 class Progress:
@@ -61,7 +70,7 @@ class Progress:
 
 
 def _working_seconds() -> float:
-    return time.monotonic() - _COMPILING.seconds
+    return time.monotonic() - COMPILING.seconds
 
 
 def _has_terminal() -> bool:

@@ -116,16 +116,18 @@ def _weigh(h: float, method: Tableau, memory: Memory) -> None:
                 for power in range(STAGES):
                     own[stage] += moments[power] * method.driven[power, stage, source]
             for stage in range(STAGES):
-                integral = h * dot(method.matrix[stage], own, STAGES)
+                integral = h * dot(method.matrix[stage], own, own.size)
                 gains[stage, source] = integral if memory.integrates[form] else own[stage]
             gains[source, source] += memory.local[form]
-        for system in range(SYSTEMS):
-            gain = 0j
+        for system in range(SYSTEMS):  # in real parts, since a complex product takes long to compile
+            real = imaginary = 0.0
             for power in range(STAGES):
-                gain += moments[power] * method.driven_eigenvalues[system, power]
+                real += moments[power] * method.driven_eigenvalues[system, power].real
+                imaginary += moments[power] * method.driven_eigenvalues[system, power].imag
             if memory.integrates[form]:
-                gain *= h * method.eigenvalues[system]
-            memory.system_gains[form, system] = gain + memory.local[form]
+                along, across = h * method.eigenvalues[system].real, h * method.eigenvalues[system].imag
+                real, imaginary = real * along - imaginary * across, real * across + imaginary * along
+            memory.system_gains[form, system] = complex(real + memory.local[form], imaginary)
 
 
 @inner_kernel
@@ -144,7 +146,7 @@ def _recall(h: float, method: Tableau, memory: Memory, stages: Stages, now: Pres
         for k in range(memory.counts[form]):
             now.noise[i] += abs(modes[k]) * (h if memory.integrates[form] else 1.0)
         for stage in range(STAGES):
-            integral = now.values[i] + h * dot(method.matrix[stage], sums, STAGES)
+            integral = now.values[i] + h * dot(method.matrix[stage], sums, sums.size)
             stages.known[stage, i] = integral if memory.integrates[form] else sums[stage]
             way = method.nodes[stage] * h
             stages.values[stage, i] = now.values[i] + way * (now.trend[0, i] + way * now.trend[1, i])

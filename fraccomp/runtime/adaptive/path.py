@@ -62,11 +62,7 @@ class Path:
 
     def within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """[state, point], at a share of each of these steps."""
-        result = np.empty((self.values.shape[2], len(steps)))
-        _interpolate(
-            self.values, steps.astype(np.int64, copy=False), shares, radau().nodes, _lagrange_factors(), result
-        )
-        return result
+        return interpolated(self.values, steps, shares)
 
     def times_within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """The same points in time, on their own side of each switch."""
@@ -103,6 +99,12 @@ class Path:
         starts, _, earliest, latest = self._stretch_table[self.stretch_of_step].T[..., None]
         within = self.spans[:, :1] + np.append(0, radau().nodes) * self.spans[:, 1:]
         return np.minimum(np.maximum(starts + within, earliest), latest).ravel()
+
+
+def interpolated(values: Floats, steps: np.ndarray, shares: Floats) -> Floats:
+    result = np.empty((values.shape[2], len(steps)))
+    _interpolate(values, steps.astype(np.int64, copy=False), shares, radau().nodes, _lagrange_factors(), result)
+    return result
 
 
 @exact_kernel

@@ -106,17 +106,39 @@ def new_memory(problem: Problem, shortest: float, longest: float) -> Memory:
             last_rate, last_weight = tail_exponential(order, rates[-1], weights[-1])
             rates, weights = np.concatenate([[0], rates, [last_rate]]), np.concatenate([[0], weights, [last_weight]])
         tables.append((rates, form.memory * weights))
-    counts = np.array([len(rates) for rates, _ in tables])
-    padded = np.zeros((3, len(tables), counts.max()))
-    for at, table in enumerate(tables):
-        padded[:2, at, : counts[at]] = table
-    form_of_state = np.array(problem.form_of_state)
-    local, _, order, leak = np.array(problem.forms).T.copy()
-    modes = np.zeros((len(form_of_state), counts.max()))
-    modes[:, 0] = np.where(order[form_of_state] > 1, problem.slopes, problem.initial)
-    shares = np.zeros((len(tables), STAGES, counts.max()))
-    gains = np.zeros((len(tables), STAGES, STAGES)), np.zeros((len(tables), SYSTEMS), complex)
-    return Memory(form_of_state, local, leak, order > 1, counts, padded[0], padded[1], modes, shares, padded[2], *gains)
+    counts = [len(rates) for rates, _ in tables]
+    memory = blank_memory(len(problem.initial), len(tables), max(counts))
+    for at, (rates, weights) in enumerate(tables):
+        memory.rates[at, : counts[at]], memory.weights[at, : counts[at]] = rates, weights
+    memory.local[:], _, orders, memory.leak[:] = np.array(problem.forms).T
+    memory.form_of_state[:], memory.integrates[:], memory.counts[:] = problem.form_of_state, orders > 1, counts
+    memory.modes[:, 0] = np.where(memory.integrates[memory.form_of_state], problem.slopes, problem.initial)
+    return memory
+
+
+def blank_memory(states: int, forms: int, modes: int) -> Memory:
+    return Memory(
+        form_of_state=np.zeros(states, np.int64),
+        local=np.zeros(forms),
+        leak=np.zeros(forms),
+        integrates=np.zeros(forms, bool),
+        counts=np.zeros(forms, np.int64),
+        rates=np.zeros((forms, modes)),
+        weights=np.zeros((forms, modes)),
+        modes=np.zeros((states, modes)),
+        shares=np.zeros((forms, STAGES, modes)),
+        feeds=np.zeros((forms, modes)),
+        gains=np.zeros((forms, STAGES, STAGES)),
+        system_gains=np.zeros((forms, SYSTEMS), complex),
+    )
+
+
+def new_present(initial: Floats) -> Present:
+    return Present(initial.copy(), np.zeros(len(initial)), np.zeros((2, len(initial))), *np.zeros((5, len(initial))))
+
+
+def new_log(states: int, rows: int) -> Log:
+    return Log(np.empty((rows, 2)), np.empty((rows, 1 + STAGES, states)))
 
 
 def new_stages(states: int, controls: int) -> Stages:

@@ -112,7 +112,8 @@ def switch_values(problem: Problem, t_end: float, times: Floats, states: Floats)
     """[time, switch]."""
     model, out = problem.model, np.empty((len(times), len(problem.model.switch_kinds)))
     if model.tabulate_switches is not None:
-        model.tabulate_switches(times, states, problem.parameters, problem.controls.at_times(t_end, times), out)
+        controls = problem.controls.at_times(t_end, times) if len(times) else problem.controls.constants
+        model.tabulate_switches(times, states, problem.parameters, controls, out)
     return out if np.abs(out).max(initial=0) <= _HUGE else np.nan_to_num(out).clip(-_HUGE, _HUGE)
 
 

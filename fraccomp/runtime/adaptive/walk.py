@@ -9,7 +9,7 @@ from fraccomp.runtime import memory
 from fraccomp.runtime.adaptive.domain import drop_floors_that_mislead
 from fraccomp.runtime.adaptive.linking import stepper
 from fraccomp.runtime.adaptive.path import Path
-from fraccomp.runtime.adaptive.records import WALK, Log, Present, Stop, new_memory, new_stages
+from fraccomp.runtime.adaptive.records import WALK, Stop, new_log, new_memory, new_present, new_stages
 from fraccomp.runtime.adaptive.switches import Inputs, Stretch
 from fraccomp.runtime.adaptive.tableau import STAGES, radau
 from fraccomp.runtime.adaptive.trouble import (
@@ -52,18 +52,17 @@ class Walk:
         model, size = problem.model, len(problem.initial)
         sharp = model.switch_kinds[: len(model.switch_kinds) - model.smooth_switches]
         self._gives_up_early = not bounds.patient and not all(is_timed for _, is_timed in sharp)
+        self._advance = stepper(problem)
         self._walks = np.zeros(1, WALK)
         self._walk = walk = self._walks[0]
         walk["tolerance"], walk["shortest"], walk["longest"] = bounds[:3]
         marks = np.sort(np.concatenate([inputs.marks(bounds.tolerance), bounds.marks, [np.inf]]))
         self._stages = new_stages(size, len(model.controls))
-        self._now = Present(problem.initial.copy(), np.zeros(size), np.zeros((2, size)), *np.zeros((5, size)))
-        rows = max(4, _STATE_STEPS_PER_CALL // size)
-        self._log = Log(np.empty((rows, 2)), np.empty((rows, 1 + STAGES, size)))
+        self._now = new_present(problem.initial)
+        self._log = new_log(size, max(4, _STATE_STEPS_PER_CALL // size))
         past = new_memory(problem, bounds.shortest, self._t_end)
         inputs_of_kernel = problem.parameters, inputs.knots, inputs.table, inputs.loudest, marks
         self._arguments = (*inputs_of_kernel, self._walks, radau(), past, self._stages, self._now, self._log)
-        self._advance = stepper(model, self._arguments)
         self._logs: list[tuple[np.ndarray, ...]] = []  # each step's stretch, and then the fields of Log
         self._doubts: tuple[str, ...] = ()
         self._steps, self._checkpoint = 0, (0, 0.0)
