@@ -1,5 +1,7 @@
 """Controls that are given as data."""
 
+from math import gamma
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +99,16 @@ def test_an_index_that_may_mean_something_else_is_doubted(series, message, expec
 def test_a_series_that_is_no_function_of_time_is_refused(series, message):
     with pytest.raises(FraccompError, match=message):
         integral(series)
+
+
+@pytest.mark.parametrize("order", [0.6, 1])
+@pytest.mark.parametrize("tol", [None, 1e-9])
+def test_a_late_ramp_that_lifts_a_state_from_zero(order, tol):
+    ramp, options = pd.Series([0, 3], [5_000.1, 5_000.6]), {"params": {"a": order, "k": 0}, "initial": {"y": 0}}
+    expected = 6 * (999.9 ** (1 + order) - 999.4 ** (1 + order)) / gamma(2 + order)
+    for control in (ramp, lambda t: np.interp(t, ramp.index, ramp)):
+        solution = linear().solve(6_000, tol=tol, controls={"u": control}, **options)
+        assert solution.method == "radau" and solution["y"][-1] == pytest.approx(expected, rel=tol or 1e-5)
 
 
 def test_sweeps_and_fits_take_a_series():

@@ -203,6 +203,19 @@ def test_sweeps_costs_and_control_take_that_power():
     assert dose().optimal_control(50, steps=2_000).converged
 
 
+@pytest.mark.parametrize("in_rates", [False, True])
+def test_equal_steps_that_overshoot_a_fall_to_zero(in_rates):
+    """C falls in a straight line, and stays at 0."""
+    sides, control = {C: -k * sp.Heaviside(1 - t), A: C**1.5 * int(in_rates)}, OptimalControl({}, C**1.5)
+    module = build(Model(sides, None, {k: 1}, {C: k, A: 0}, 3, outputs={"effect": C**1.5}, control=control))
+    options = {"steps": 10_000, "method": "toufik-atangana"}
+    solution = module.solve(**options)
+    assert solution["C"].min() < 0 and solution["A"][-1] == pytest.approx(0.4 * in_rates, abs=1e-6)
+    np.testing.assert_allclose(solution["effect"], np.maximum(1 - solution.t, 0) ** 1.5, atol=1e-6)
+    assert module.cost(**options) == pytest.approx(0.4, abs=1e-6)
+    assert module.sweep({"k": [1, 4]}, keep="cost", **options)["cost"] == pytest.approx([0.4, 3.2], rel=1e-5)
+
+
 @pytest.mark.parametrize("options", [{}, {"tol": 1e-9}, {"steps": 10_000}], ids=str)
 @pytest.mark.parametrize("leak", [1e-2, 1e-9])
 def test_a_state_that_really_goes_negative_is_an_error(options, leak):
@@ -210,6 +223,13 @@ def test_a_state_that_really_goes_negative_is_an_error(options, leak):
         dose().solve(100, params={"w": leak}, **options)
     assert "steps" in options or caught.value.time == pytest.approx(np.log(1 + 1 / leak))
     assert np.isnan(dose().rhs(0, [-1e-20, 0])[1])
+
+
+@pytest.mark.parametrize("fall", [sp.Heaviside(C, 0), C / (1e-6 + C)], ids=str)
+def test_a_fall_that_stops_short_at_zero_from_any_start(fall):
+    module = build(Model({C: -fall, A: C**1.5}, initial={C: 1, A: 0}, t_end=7))
+    for start in np.linspace(0.5, 2, 13):
+        assert module.solve(initial={"C": start}).y[:, -1] == pytest.approx([0, 0.4 * start**2.5], abs=1e-5)
 
 
 def test_a_whole_power_of_a_negative_state_is_taken_as_it_is():

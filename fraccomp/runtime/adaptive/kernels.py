@@ -7,7 +7,7 @@ from fraccomp.runtime import simd
 from fraccomp.runtime.adaptive.records import Log, Memory, Present, Stages, Stop
 from fraccomp.runtime.adaptive.stages import dot
 from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Tableau
-from fraccomp.runtime.jit import inner_kernel, shared_kernel
+from fraccomp.runtime.jit import inlined_helper, inner_kernel, shared_kernel
 from fraccomp.runtime.layout import Floats
 
 _LAST = STAGES - 1
@@ -85,10 +85,16 @@ def _plan(walk: Any, method: Tableau, stages: Stages, knots: Floats, table: Floa
         stages.times[stage] = t
         while row + 2 < len(knots) and knots[row + 1] < t:
             row += 1
-        share = (t - knots[row]) / (knots[row + 1] - knots[row])
+        share = _share(walk, method.nodes[stage] * walk.h, knots[row], knots[row + 1])
         for c in range(table.shape[1] if len(table) else 0):
             stages.controls[stage, c] = table[row, c] + share * (table[row + 1, c] - table[row, c])
     return 1.5 * shortest
+
+
+@inlined_helper
+def _share(walk: Any, into_step: float, before: float, after: float) -> float:
+    """Not from the rounded time, whose steps a state that starts from 0 at the knot would try to follow."""
+    return min(1.0, max(0.0, (((walk.start - before) + walk.done) + into_step) / (after - before)))
 
 
 @inner_kernel

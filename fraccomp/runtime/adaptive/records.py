@@ -33,6 +33,7 @@ WALK = np.dtype(
         ("knot", "i8"),  # the last before this step
         ("mark", "i8"),  # the next
         ("tolerance", "f8"),
+        ("jitter", "f8"),  # see Inputs
         ("most_growth", "f8"),  # of the next step
         ("forceable", "i8"),  # how many of the shortest steps may yet be taken whatever their error; -1 when clear
         ("taken", "i8"),  # rows in the log

@@ -91,6 +91,7 @@ def _refine(
     longest = t_end / (_FEWEST_UNDER_PULSES if problem.model.may_pulse or problem.controls.called else _FEWEST_STEPS)
 
     tolerance, least, marks, failed = min(tol, _LOOSEST), max(1e-250 * t_end, 1e-290), np.zeros(0), False
+    strayed = False
     coarse: Path | None = None
     best: tuple[Path, Comparison, Bounds] | None = None
     while best is None or (best[1].difference > tol and tolerance >= _TIGHTEST):
@@ -100,11 +101,15 @@ def _refine(
         bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks, patient)
         try:
             fine = Walk(problem, inputs, bounds).finish()
-        except LeftDomain:
+        except LeftDomain as trouble:
+            if not strayed:  # it may only have stepped over a pole or a switch, which a mark will prevent
+                marks = np.append(marks, crossings(problem, t_end, trouble.path.at, trouble.path.stage_times()))
+                problem.set_floors(0.0)
+            strayed = True
             continue
-        except StartTooCoarse as trouble:
+        except StartTooCoarse as early:
             if shortest <= least:
-                raise trouble.failure from None
+                raise early.failure from None
             shortest *= _CUT_AT_A_START
             continue
         except TooManySteps:

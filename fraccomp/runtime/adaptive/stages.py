@@ -34,7 +34,7 @@ def solve_stages(
 ) -> None:
     """Leave in the walk the step's error, and how Newton's method fared."""
     walk = walks[0]
-    _linearise(slopes, rounding, p, loudest, method, memory, stages, now)
+    _linearise(slopes, rounding, p, loudest, walk.jitter, method, memory, stages, now)
     passes, walk.unsettled = _settle(rates, p, walk, method, memory, stages, now)
     walk.error = math.inf if walk.unsettled else _error(walk, method, memory, stages, now)
     walk.laboured = passes > _MOST_PASSES - 4
@@ -54,6 +54,7 @@ def _linearise(
     rounding: Any,
     p: Floats,
     loudest: Floats,
+    jitter: float,
     method: Tableau,
     memory: Memory,
     stages: Stages,
@@ -67,7 +68,8 @@ def _linearise(
         now.spare[i] = 0.0
     rounding(t, y, p, loudest, now.spare)
     for i in range(size):
-        form, terms = memory.form_of_state[i], abs(now.rates[i]) + (now.spare[i] if np.isfinite(now.spare[i]) else 0.0)
+        form, hidden = memory.form_of_state[i], jitter * now.spare[i]
+        terms = abs(now.rates[i]) + (hidden if np.isfinite(hidden) else 0.0)
         for j in range(size):
             jacobian[i, j] = jacobian[i, j] if np.isfinite(jacobian[i, j]) else 0.0
             terms += abs(jacobian[i, j] * y[j])
@@ -91,7 +93,7 @@ def _settle(
     rates: Any, p: Floats, walk: Any, method: Tableau, memory: Memory, stages: Stages, now: Present
 ) -> tuple[int, float]:
     """Newton's method. Return its passes, and 0 or else its last change as a share of the state's size."""
-    size, last = len(now.values), math.inf
+    size, last, last_move = len(now.values), math.inf, math.inf
     residuals, own = stages.residuals, simd.scratch(STAGES)
     for passes in range(1, _MOST_PASSES + 1):
         for stage in range(STAGES):
@@ -113,23 +115,25 @@ def _settle(
                 residuals[i, stage] = (stages.known[stage, i] - stages.values[stage, i]) + total
         _correct(method, stages)
 
-        excess, share, walk.undefined = 0.0, 1e-300, False
+        excess, move, share, walk.undefined = 0.0, 1e-300, 1e-300, False
         for i in range(size):
             largest, change = abs(now.values[i]), 0.0
             for stage in range(STAGES):
                 stages.values[stage, i] += stages.changes[stage, i]
                 largest, change = max(largest, abs(stages.values[stage, i])), change + abs(stages.changes[stage, i])
             now.spare[i] = walk.tolerance * largest + now.negligible[i]
+            move = max(move, change / (now.peak[i] + largest + now.negligible[i] / walk.tolerance))
             own_excess = change / STAGES / (_NEWTON_SHARE * now.spare[i] + now.noise[i] / 4)
             if not own_excess <= excess:
                 excess, walk.worst = own_excess if own_excess < math.inf else math.inf, i
                 share = change / STAGES / max(largest, 1e-6 * now.peak[i])
-        if excess * (min(1.0, 2 * excess / last) if passes > 1 else 1.0) <= 1:
+        # The excess alone can seem to fall only because a state near 0 has grown, and its allowance with it.
+        if excess * (min(1.0, 2 * max(excess / last, move / last_move)) if passes > 1 else 1.0) <= 1:
             share = 0.0
             break
         if passes > 2 and not excess < last:
             break
-        last = excess
+        last, last_move = excess, move
     # So that the rates are those of the changed values, however stiff the model.
     for stage in range(STAGES):
         for i in range(size):

@@ -38,6 +38,7 @@ class Inputs(NamedTuple):
     table: Floats  # the controls at the knots; no rows if any is a function
     bends: Floats  # at each inner knot, how far the data are off a straight line, as a share of their value
     loudest: Floats  # each control's value of largest magnitude
+    jitter: float  # the rounding error of a function for a control, which that of t may magnify, in units of its own
     doubts: tuple[str, ...]
 
     def marks(self, tolerance: float) -> Floats:
@@ -57,13 +58,14 @@ def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
     model, controls, knots = problem.model, problem.controls, problem.controls.knots(t_end)
     at_knots = np.broadcast_to(controls.at_times(t_end, knots), (len(knots), len(model.controls)))
     before = landmarks = np.zeros(0)
-    scanned, doubts = at_knots, tuple[str, ...]()
+    scanned, jitter, doubts = at_knots, 1.0, tuple[str, ...]()
     if controls.called:
         times = np.linspace(earliest, t_end, _SCANNED_OF_A_FUNCTION + 1)
         scanned = controls.at_times(t_end, times)
         least = 1e-9 * np.abs(scanned).max(axis=0)
         before = scanning.jumps(lambda at: controls.at_times(t_end, at), times, scanned, least)
         landmarks = scanning.sharp_bends(times, scanned, least, before)
+        jitter = _jitter(times, scanned, before)
 
     def no_states(at: Floats) -> Floats:
         return np.zeros((len(problem.initial), len(at)))
@@ -91,6 +93,7 @@ def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
         table=at_knots[: 0 if controls.called else None].copy(),
         bends=_bends(knots, at_knots[:, controls.sampled]),
         loudest=scanned[np.abs(scanned).argmax(axis=0), np.arange(scanned.shape[1])],
+        jitter=jitter,
         doubts=doubts,
     )
 
@@ -125,6 +128,12 @@ def _kinds(model: Definition) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _table(problem: Problem, t_end: float, states: Callable[[Floats], Floats], chosen: np.ndarray) -> scanning.Table:
     return lambda at: switch_values(problem, t_end, at, states(at))[:, chosen]
+
+
+def _jitter(times: Floats, table: Floats, jumps: Floats) -> float:
+    changes = np.abs(np.diff(table, axis=0)) / (np.abs(table).max(axis=0) + 1e-300)
+    changes[np.diff(jumps.searchsorted(times)) > 0] = 0
+    return max(1.0, float((changes * (times[1:] / np.diff(times))[:, None]).max()))
 
 
 def _bends(knots: Floats, table: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fraccomp.errors import SolverError
+from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.failures import Stalled
 from fraccomp.runtime.layout import Floats
 from fraccomp.runtime.problem import Problem
@@ -27,6 +28,9 @@ class StartTooCoarse(Exception):
 
 class LeftDomain(Exception):
     """The pass went where the floor of a power's base changes the model. That floor is gone, so try again."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
 
 
 def blow_up(name: str, time: float) -> SolverError:

@@ -56,6 +56,7 @@ class Walk:
         self._walks = np.zeros(1, WALK)
         self._walk = walk = self._walks[0]
         walk["tolerance"], walk["shortest"], walk["longest"] = bounds[:3]
+        walk["jitter"] = inputs.jitter
         marks = np.sort(np.concatenate([inputs.marks(bounds.tolerance), bounds.marks, [np.inf]]))
         self._stages = new_stages(size, len(model.controls))
         self._now = new_present(problem.initial)
@@ -95,7 +96,7 @@ class Walk:
         noise = (problem.initial == 0) * np.minimum(now.total_noise, _MOST_NOISE * now.peak.max()) + slight + 1e-270
         path = Path(self._inputs.stretches, stretch_of_step, spans, values, now.total_noise, noise, self._doubts)
         if problem.model.floors and drop_floors_that_mislead(problem, path, float(self._walk["tolerance"])):
-            raise LeftDomain
+            raise LeftDomain(path)
         return path
 
     def _controls_at(self, t: float) -> Floats:

@@ -11,7 +11,7 @@ from fraccomp.runtime import memory
 from fraccomp.runtime.definition import Costs
 from fraccomp.runtime.grid import Grid
 from fraccomp.runtime.layout import RULE, TRACK, Floats, Records, new_records
-from fraccomp.runtime.march import Trajectory, march
+from fraccomp.runtime.march import Trajectory, floors_raised, march
 from fraccomp.runtime.problem import Problem
 from fraccomp.runtime.rules import fast_rules, origin_weights
 from fraccomp.runtime.scheme import Scheme
@@ -103,6 +103,8 @@ class Objective:
             running[[0, -1]] /= 2
             cost = float(self.grid.h * running.sum() + terminal[0])
         if not np.isfinite(cost):
+            if floors_raised(problem, self.grid.t_end):
+                return self._priced(problem, trajectory)
             raise undefined_cost(self.grid.time(int(np.isfinite(np.append(running[:-1], np.nan)).argmin())))
         size = float(self.grid.h * np.abs(running, out=running).sum() + abs(terminal[0]))
         return Evaluation(problem, trajectory, controls, cost, size, np.zeros(0), np.zeros(0)), terminal[1:]

@@ -23,7 +23,10 @@ def doubts(estimate: Estimate, spread: Uncertainty) -> Iterator[str]:
     if not point.converged:
         yield "The search did not converge. Narrow the bounds, or estimate fewer values."
     if not estimate.unbiased:
-        yield "The solver's error is not small beside the noise, and may bias the estimate. Leave out steps and tol."
+        yield (
+            "The solver's error is not small beside the noise, and may bias the estimate. Leave out any steps and "
+            "tol, and write any threshold that a state keeps to smoothly, as with tanh."
+        )
     yield from _undetermined(estimate, spread)
     for name, bound in bounds_reached(estimate, spread).items():
         yield f"{name} ends on its bound {bound:g}, so the intervals are only rough. Widen the bounds, or fix it."
