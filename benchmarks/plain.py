@@ -13,7 +13,7 @@ def main() -> None:
     totals = [0.0, 0.0]
     for spec in [*map(Path, sys.argv[1:])] or sorted(Path("specs").glob("*.py")):
         module = build(spec)
-        doubling = partial(module.solve, method=module._model._model.default_method)
+        doubling = partial(module.solve, method=module._model.definition.default_method)
         plain, doubled = least_seconds({"plain": module.solve, "doubled": doubling}, rounds=30).values()
         totals = [totals[0] + plain, totals[1] + doubled]
         print(f"{spec.stem:18} {plain * 1e3:6.1f} {doubled * 1e3:7.1f} {plain / doubled:6.2f}")

@@ -7,8 +7,8 @@ from fraccomp._version import __version__ as __version__
 from fraccomp.errors import FraccompError, FraccompWarning, SolverError
 
 if _TYPE_CHECKING:
-    from fraccomp.approximation.result import series
     from fraccomp.compiler import build
+    from fraccomp.compiler.series.result import series
     from fraccomp.spec.model import Model, OptimalControl
     from fraccomp.spec.operators import AtanganaBaleanu, Caputo, CaputoFabrizio, Proportional
     from fraccomp.symbolic.control.costates import costate
@@ -43,7 +43,7 @@ _HOMES = {
     "build": "compiler",
     "costate": "symbolic.control.costates",
     "derive": "symbolic.derivation",
-    "series": "approximation.result",
+    "series": "compiler.series.result",
     "verify": "verification.run",
 }
 

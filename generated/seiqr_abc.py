@@ -6,36 +6,24 @@ Butt, Ahmad, Rafiq and Baleanu (2022), doi:10.1016/j.aej.2021.12.042, equations 
 Call solve(), r0() or equilibria(); the last lines list the rest. The model comes first in this file, then the kernels.
 """
 
-import math
+from fraccomp.runtime import load as _load
+from fraccomp.runtime import scratch as _scratch
+from fraccomp.runtime import special as _special
+from fraccomp.runtime import sum_history as _sum_history
 
-import numpy as np
-
-from fraccomp.runtime import Analyzer as _Analyzer
-from fraccomp.runtime import CompiledModel as _CompiledModel
-from fraccomp.runtime import Controller as _Controller
-from fraccomp.runtime import Explorer as _Explorer
-from fraccomp.runtime import frames as _frames
-from fraccomp.runtime import history as _history
-from fraccomp.runtime import kernel_compiler as _kernel_compiler
-from fraccomp.runtime import linear as _linear
-from fraccomp.runtime import simd as _simd
-from fraccomp.runtime import watch as _watch
-
-FORMAT = 4
+FORMAT = 5
 NAME = "seiqr_abc"
 STATES = ("S", "E", "I", "Q", "R")
 PARAMETERS = ("lambda", "mu", "k", "r", "alpha", "d1", "d2", "q1", "q", "beta1", "beta2", "rho")
 CONTROLS = ()
 OUTPUTS = ()
 
-_kernel = _kernel_compiler(FORMAT, fingerprint="903923aeb4d00060")
+
+# ---- The equations: _y holds the states, _p the parameters and _u the controls. An entry that is not set is 0 ----
 
 
-# ---- The equations: _y holds the states, _p the parameters and _u the controls ----
-
-
-@_kernel(inline=True, passed=True)
 def _rhs(t, _y, _p, _u, _out):
+    """The right sides."""
     S, E, I, Q, R = _y[0], _y[1], _y[2], _y[3], _y[4]
     lambda_, mu, k, r, alpha, d1 = _p[0], _p[1], _p[2], _p[3], _p[4], _p[5]
     d2, q1, q, beta1, beta2 = _p[6], _p[7], _p[8], _p[9], _p[10]
@@ -49,9 +37,8 @@ def _rhs(t, _y, _p, _u, _out):
     _out[4] = E*k + I*r + Q*q - R*mu  # D R
 
 
-@_kernel(passed=True)
 def _jacobian(t, _y, _p, _u, _out):
-    """Set the entries that are not always zero."""
+    """Their derivatives by the states."""
     S, E, I = _y[0], _y[1], _y[2]
     mu, k, r, alpha, d1, d2 = _p[1], _p[2], _p[3], _p[4], _p[5], _p[6]
     q1, q, beta1, beta2 = _p[7], _p[8], _p[9], _p[10]
@@ -74,7 +61,35 @@ def _jacobian(t, _y, _p, _u, _out):
     _out[4, 4] = -mu  # R by R
 
 
-# ---- The spec's values. These run in the interpreter, so overriding one compiles nothing ----
+def _input_jacobian(t, _y, _p, _u, _out):
+    """Their derivatives by the parameters, then by the controls."""
+    S, E, I, Q, R = _y[0], _y[1], _y[2], _y[3], _y[4]
+
+    _out[0, 0] = 1  # S by lambda_
+    _out[0, 1] = -S  # S by mu
+    _out[0, 9] = -I*S  # S by beta1
+    _out[0, 10] = -E*S  # S by beta2
+    _out[1, 1] = -E  # E by mu
+    _out[1, 2] = -E  # E by k
+    _out[1, 4] = -E  # E by alpha
+    _out[1, 7] = -E  # E by q1
+    _out[1, 9] = I*S  # E by beta1
+    _out[1, 10] = E*S  # E by beta2
+    _out[2, 1] = -I  # I by mu
+    _out[2, 3] = -I  # I by r
+    _out[2, 4] = E  # I by alpha
+    _out[2, 5] = -I  # I by d1
+    _out[3, 1] = -Q  # Q by mu
+    _out[3, 6] = -Q  # Q by d2
+    _out[3, 7] = E  # Q by q1
+    _out[3, 8] = -Q  # Q by q
+    _out[4, 1] = -R  # R by mu
+    _out[4, 2] = E  # R by k
+    _out[4, 3] = I  # R by r
+    _out[4, 8] = Q  # R by q
+
+
+# ---- The spec's values. Editing or overriding one compiles nothing ----
 
 
 def _parameter_values(_given):
@@ -123,11 +138,11 @@ def _integral_forms(_p):
     """Each operator's (c0, c1, a, leak) in y = y0 + c0 g + c1 I^a[g], where g = rhs - leak y."""
     rho = _p[11]
     return (
-        ((1 - rho)/(-rho + rho/math.gamma(rho) + 1), rho/(-rho + rho/math.gamma(rho) + 1), rho, 0),  # Atangana-Baleanu
+        ((1 - rho)/(-rho + rho/_special.gamma(rho) + 1), rho/(-rho + rho/_special.gamma(rho) + 1), rho, 0),  # Atangana-Baleanu
     )
 
 
-# ---- The epidemic. These run in the interpreter, and set the entries that are not always zero ----
+# ---- The epidemic ----
 
 
 def _unexposed(t, _y, _p, _u, _out):
@@ -165,608 +180,84 @@ def _transitions(t, _y, _p, _u, _out):
     _out[2, 2] = d2 + mu + q  # Q by Q
 
 
-# ---- What a fit asks of the model. These set the entries that are not always zero ----
-
-
-@_kernel(passed=True)
-def _rate_changes(t, _y, _p, _u, _out):
-    """The derivatives of the right sides by the parameters, then by the controls."""
-    S, E, I, Q, R = _y[0], _y[1], _y[2], _y[3], _y[4]
-
-    _out[0, 0] = 1  # S by lambda_
-    _out[0, 1] = -S  # S by mu
-    _out[0, 9] = -I*S  # S by beta1
-    _out[0, 10] = -E*S  # S by beta2
-    _out[1, 1] = -E  # E by mu
-    _out[1, 2] = -E  # E by k
-    _out[1, 4] = -E  # E by alpha
-    _out[1, 7] = -E  # E by q1
-    _out[1, 9] = I*S  # E by beta1
-    _out[1, 10] = E*S  # E by beta2
-    _out[2, 1] = -I  # I by mu
-    _out[2, 3] = -I  # I by r
-    _out[2, 4] = E  # I by alpha
-    _out[2, 5] = -I  # I by d1
-    _out[3, 1] = -Q  # Q by mu
-    _out[3, 6] = -Q  # Q by d2
-    _out[3, 7] = E  # Q by q1
-    _out[3, 8] = -Q  # Q by q
-    _out[4, 1] = -R  # R by mu
-    _out[4, 2] = E  # R by k
-    _out[4, 3] = I  # R by r
-    _out[4, 8] = Q  # R by q
-
-
-def _output_changes(t, _y, _p, _u, _out):
-    """The derivatives of the outputs by the states, then by the parameters and the controls."""
-
-
-# ---- Stepping. A track is one state's work space, a rule one operator's weights, and run the solve as a whole ----
+# ---- The Numba kernels. Each takes a block of steps, with _rhs compiled into it ----
 
 _STATES = 5
-_PARAMETERS = 12  # with the constants
-_OPERATORS = np.int64(1)  # Numba would compile the runtime's kernels anew for each plain number
-_BLOCK = 8  # steps taken together, one to each lane of a vector
-_RECENT = 3  # rates too recent for the exponentials
+_ONE_OPERATOR = True
 
 
-@_kernel(inline=True, inner=True)
-def _copy(source, target, count):
-    for i in range(count):
-        target[i] = source[i]
-
-
-@_kernel(inline=True, inner=True)
-def _time(run, n):
-    return run.t_end if n == run.steps else n * run.t_end / run.steps
-
-
-@_kernel(inline=True, inner=True)
-def _evaluate(run, tracks, n, y, p, controls, f):
-    """Set f to the rates at step n."""
-    _rhs(_time(run, n), y, p, controls[(n - run.first) * run.control_stride], f)
-
-
-@_kernel(inline=True, inner=True)
-def _resume(run, tracks, y, p, controls, f):
-    """Set y and f to the values and rates at the run's first step."""
-    for i in range(_STATES):
-        y[i] = tracks[i].values[_BLOCK - 1]
-    _evaluate(run, tracks, run.first, y, p, controls, f)
-    if run.first == 0:
-        for i in range(_STATES):
-            tracks[i].first_rate = tracks[i].rates[_RECENT - 1] = f[i]
-
-
-# ---- What the other solvers ask of the model. A kernel that is `passed` can be handed to one of the runtime's ----
-
-
-_slopes = _jacobian
-
-
-@_kernel(passed=True)
-def _rounding(t, _y, _p, _u, _out):
-    """Set the size of the terms whose rounding errors reach each right side, where the Jacobian does not show it."""
-
-
-# ---- Newton's method for y = known + gain * rate(y). `newton` holds the Jacobian and the factors of its matrix ----
-
-_SETTLED = 1e-15 * max(10, _STATES)  # the sum of Newton's changes, as shares of the states' sizes, at which it stops
-_NOISY = 1e-9  # the same, once rounding keeps it from falling
-
-
-@_kernel(inner=True)
-def _linearise(t, y, p, u, tracks, newton):
-    """Factor 1 - gain * Jacobian, and size each state by its peak and by the terms that drive it."""
-    slopes, factors, terms = newton.slopes, newton.factors, _simd.scratch(_STATES)
-    _slopes(t, y, p, u, slopes)
-    for i in range(_STATES):
-        track, terms[i] = tracks[i], 0.0
-        for j in range(_STATES):
-            factors[i, j] = -track.gain * slopes[i, j] if np.isfinite(slopes[i, j]) else 0.0
-            terms[i] += abs(factors[i, j] * y[j])
-        track.least_size = terms[i] / (1 + abs(factors[i, i]))
-        factors[i, i] += 1 + track.gain * track.leak
-    _linear.factor(factors, newton.places)
-    _linear.solve(factors, newton.places, terms)
-    for i in range(_STATES):
-        tracks[i].least_size = (tracks[i].size + max(tracks[i].least_size, abs(terms[i]))) / 8 + 1e-290
-    for j in range(_STATES):
-        for i in range(_STATES):
-            newton.inverse[j, i] = i == j
-        _linear.solve(factors, newton.places, newton.inverse[j])
-
-
-@_kernel(inline=True, inner=True)
-def _correct(tracks, newton, known, y, f, change):
-    """Set Newton's change of y."""
-    for i in range(_STATES):
-        change[i] = 0.0
-    for j in range(_STATES):
-        residual = known[j] + tracks[j].gain * f[j] - y[j]
-        for i in range(_STATES):
-            change[i] += newton.inverse[j, i] * residual
-
-
-@_kernel(inline=True, inner=True)
-def _share(change, per_size):
-    total = 0.0
-    for i in range(_STATES):
-        total += abs(change[i]) * per_size[i]
-    return total
-
-
-@_kernel(inner=True)
-def _change_at(t, y, p, u, tracks, newton, known, change):
-    f = _simd.scratch(_STATES)
-    _rhs(t, y, p, u, f)
-    for i in range(_STATES):
-        f[i] -= tracks[i].leak * y[i]
-    _correct(tracks, newton, known, y, f, change)
-
-
-@_kernel(inner=True)
-def _search(t, y, p, u, tracks, newton, known):
-    """For a hard step: a new Jacobian at each pass, and each change halved until the next is smaller.
-
-    Return -1, or the state that does not settle.
-    """
-    change, trial, next_change = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
-    per_size, stalls, worst = _simd.scratch(_STATES), 0, 0
-    for _ in range(200):
-        _linearise(t, y, p, u, tracks, newton)
-        _change_at(t, y, p, u, tracks, newton, known, change)
-        for i in range(_STATES):
-            size = abs(y[i]) + abs(change[i]) + tracks[i].least_size
-            per_size[i] = 1 / size if size > 1e-280 else 0.0
-            worst = i if abs(change[i]) * per_size[i] > abs(change[worst]) * per_size[worst] else worst
-        share, length = _share(change, per_size), 1.0
-        if not share > _SETTLED:
-            return -1 if share <= _SETTLED else worst
-        while length > 1e-4:
+def _pece(block, states, p, controls):
+    """Predict each value from the history, evaluate its rate, correct it, and evaluate again."""
+    y, known, f = _scratch(_STATES), _scratch(_STATES), _scratch(_STATES)
+    for step in range(block.count):
+        t, u = block.times[step], controls[step]
+        _sum_history(states, step, f, (y, known), _ONE_OPERATOR)  # by the predictor's weights, and the corrector's
+        for _ in range(block.correctors):
+            _rhs(t, y, p, u, f)
             for i in range(_STATES):
-                trial[i] = y[i] + length * change[i]
-            _change_at(t, trial, p, u, tracks, newton, known, next_change)
-            if _share(next_change, per_size) < (1 - length / 4) * share:
-                break
-            length /= 2
-        else:  # a whole change may yet cross a jump
-            stalls += 1
-            for i in range(_STATES):
-                trial[i] = y[i] + change[i]
-        _copy(trial, y, _STATES)
-        if stalls > 0 and share < _NOISY:
-            return -1
-        if stalls == 30:
-            break
-    return worst
-
-
-# ---- The methods, with the fast history sum ----
-
-
-@_kernel()
-def _pece_fast(runs, tracks, rules, parameters, controls, out):
-    """Step from run.first to run.last by predictor and corrector. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(2)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    guessed_f = _simd.scratch(_STATES)
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        _history.recall(tracks, rules, done, rows)
-        for lane in range(count):
-            n = done + lane + 1
-            for i in range(_STATES):
-                y[i] = tracks[i].sums[lane]
-            for _ in range(1, run.correctors):
-                _evaluate(run, tracks, n, y, p, controls, f)
-                for i in range(_STATES):
-                    y[i] = tracks[i].sums[lane] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
-            _evaluate(run, tracks, n, y, p, controls, guessed_f)
-            for i in range(_STATES):
-                y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * guessed_f[i]
-            _evaluate(run, tracks, n, y, p, controls, f)
-            for i in range(_STATES):
-                tracks[i].rate_changes[lane] = f[i] - guessed_f[i]
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-            _history.spread(tracks, rules, lane, f, rows, _OPERATORS)
-        for track in tracks:
-            _simd.store(track.changes, 0, _simd.load(track.values, 0) - _simd.load(track.sums, 0))
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-        _history.absorb(tracks, rules)
-    return -1
-
-
-@_kernel()
-def _toufik_atangana_fast(runs, tracks, rules, parameters, controls, out):
-    """Step from run.first to run.last by Toufik and Atangana's scheme. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(1)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    last_y, last_f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        _history.recall(tracks, rules, done, rows)
-        for lane in range(count):
-            n = done + lane + 1
-            for i in range(_STATES):
-                last_y[i], last_f[i], y[i] = y[i], f[i], tracks[i].sums[lane]
-            _evaluate(run, tracks, n, y, p, controls, f)
-            for i in range(_STATES):
-                _watch.note_bends(tracks[i], lane, y[i] - last_y[i], f[i] - last_f[i])
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-            _history.spread(tracks, rules, lane, f, rows, _OPERATORS)
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-        _history.absorb(tracks, rules)
-    return -1
-
-
-@_kernel()
-def _trapezoid_fast(runs, tracks, rules, parameters, controls, out, newton):
-    """Step from run.first to run.last by the implicit trapezoid rule. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(1)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    last_y, last_f, known = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
-    change, per_size = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    patience = 0  # in passes that a newer Jacobian might have spared
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        _history.recall(tracks, rules, done, rows)
-        for lane in range(count):
-            n = done + lane + 1
-            t, u = _time(run, n), controls[(n - run.first) * run.control_stride]
-            if patience <= 0:
-                _copy(y, newton.values, _STATES)
-                _linearise(t, newton.values, parameters, u, tracks, newton)
-                patience = 16 + 3 * _STATES
-            for i in range(_STATES):
-                track = tracks[i]
-                last_y[i], last_f[i], known[i] = y[i], f[i], tracks[i].sums[lane]
-                y[i] += track.rise + track.changes[(lane - 1) % _BLOCK]
-            passes, allowed = 0, np.inf
-            while True:
-                _evaluate(run, tracks, n, y, p, controls, f)
-                _correct(tracks, newton, known, y, f, change)
-                for i in range(_STATES):
-                    per_size[i] = 1 / (abs(y[i]) + abs(change[i]) + tracks[i].least_size)
-                    y[i] += change[i]
-                share, passes = _share(change, per_size), passes + 1
-                if share <= _SETTLED or allowed == 0:
-                    break
-                if share < allowed:
-                    allowed = share / 4
-                    continue
-                _copy(last_y, newton.values, _STATES)
-                _copy(known, newton.known, _STATES)
-                unsettled = _search(t, newton.values, parameters, u, tracks, newton, newton.known)
-                if unsettled >= 0 and run.unsettled_step == 0:
-                    run.unsettled_step, run.unsettled_state = n, unsettled
-                for i in range(_STATES):
-                    y[i] = newton.values[i] if unsettled < 0 else np.nan
-                allowed = 0.0
-            patience -= max(0, passes - 2)
-            for i in range(_STATES):
-                _watch.note_bends(tracks[i], lane, y[i] - last_y[i], f[i] - last_f[i])
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-            _history.spread(tracks, rules, lane, f, rows, _OPERATORS)
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-        _history.absorb(tracks, rules)
-    return -1
-
-
-# ---- The methods, with the direct history sum ----
-
-
-@_kernel()
-def _pece_direct(runs, tracks, rules, parameters, controls, out, weights, past):
-    """Step from run.first to run.last by predictor and corrector. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(2)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    guessed_f = _simd.scratch(_STATES)
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        for lane in range(count):
-            n = done + lane + 1
-            _history.sum_directly(tracks, weights, past, n, lane, f, rows)
-            for i in range(_STATES):
-                y[i] = tracks[i].sums[lane]
-            for _ in range(1, run.correctors):
-                _evaluate(run, tracks, n, y, p, controls, f)
-                for i in range(_STATES):
-                    y[i] = tracks[i].sums[lane] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * f[i]
-            _evaluate(run, tracks, n, y, p, controls, guessed_f)
-            for i in range(_STATES):
-                y[i] = tracks[i].sums[_BLOCK + lane] + tracks[i].gain * guessed_f[i]
-            _evaluate(run, tracks, n, y, p, controls, f)
-            for i in range(_STATES):
-                tracks[i].rate_changes[lane] = f[i] - guessed_f[i]
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-        for track in tracks:
-            _simd.store(track.changes, 0, _simd.load(track.values, 0) - _simd.load(track.sums, 0))
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-    return -1
-
-
-@_kernel()
-def _toufik_atangana_direct(runs, tracks, rules, parameters, controls, out, weights, past):
-    """Step from run.first to run.last by Toufik and Atangana's scheme. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(1)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    last_y, last_f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        for lane in range(count):
-            n = done + lane + 1
-            _history.sum_directly(tracks, weights, past, n, lane, f, rows)
-            for i in range(_STATES):
-                last_y[i], last_f[i], y[i] = y[i], f[i], tracks[i].sums[lane]
-            _evaluate(run, tracks, n, y, p, controls, f)
-            for i in range(_STATES):
-                _watch.note_bends(tracks[i], lane, y[i] - last_y[i], f[i] - last_f[i])
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-    return -1
-
-
-@_kernel()
-def _trapezoid_direct(runs, tracks, rules, parameters, controls, out, newton, weights, past):
-    """Step from run.first to run.last by the implicit trapezoid rule. Return the step before a block that failed, or -1."""
-    run, rows = runs[0], np.int64(1)
-    y, f = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    last_y, last_f, known = _simd.scratch(_STATES), _simd.scratch(_STATES), _simd.scratch(_STATES)
-    change, per_size = _simd.scratch(_STATES), _simd.scratch(_STATES)
-    patience = 0  # in passes that a newer Jacobian might have spared
-    p = _simd.scratch(_PARAMETERS)  # a copy that nothing else can write lets sums of parameters leave the loop
-    _copy(parameters, p, _PARAMETERS)
-    _resume(run, tracks, y, p, controls, f)
-    for done in range(run.first, run.last, _BLOCK):
-        count = min(_BLOCK, run.last - done)
-        for lane in range(count):
-            n = done + lane + 1
-            _history.sum_directly(tracks, weights, past, n, lane, f, rows)
-            t, u = _time(run, n), controls[(n - run.first) * run.control_stride]
-            if patience <= 0:
-                _copy(y, newton.values, _STATES)
-                _linearise(t, newton.values, parameters, u, tracks, newton)
-                patience = 16 + 3 * _STATES
-            for i in range(_STATES):
-                track = tracks[i]
-                last_y[i], last_f[i], known[i] = y[i], f[i], tracks[i].sums[lane]
-                y[i] += track.rise + track.changes[(lane - 1) % _BLOCK]
-            passes, allowed = 0, np.inf
-            while True:
-                _evaluate(run, tracks, n, y, p, controls, f)
-                _correct(tracks, newton, known, y, f, change)
-                for i in range(_STATES):
-                    per_size[i] = 1 / (abs(y[i]) + abs(change[i]) + tracks[i].least_size)
-                    y[i] += change[i]
-                share, passes = _share(change, per_size), passes + 1
-                if share <= _SETTLED or allowed == 0:
-                    break
-                if share < allowed:
-                    allowed = share / 4
-                    continue
-                _copy(last_y, newton.values, _STATES)
-                _copy(known, newton.known, _STATES)
-                unsettled = _search(t, newton.values, parameters, u, tracks, newton, newton.known)
-                if unsettled >= 0 and run.unsettled_step == 0:
-                    run.unsettled_step, run.unsettled_state = n, unsettled
-                for i in range(_STATES):
-                    y[i] = newton.values[i] if unsettled < 0 else np.nan
-                allowed = 0.0
-            patience -= max(0, passes - 2)
-            for i in range(_STATES):
-                _watch.note_bends(tracks[i], lane, y[i] - last_y[i], f[i] - last_f[i])
-            for i in range(_STATES):
-                tracks[i].values[lane], tracks[i].rates[_RECENT + lane] = y[i], f[i]
-        if not _watch.deliver(run, tracks, done, count, out):
-            return done
-    return -1
-
-
-# ---- Eight runs of a sweep at once, one to each lane of a vector ----
-
-_LANES = 8
-_IN_LANES = 40  # floats, for a vector to each state
-_rhs_on_vectors = _kernel(inline=True, inner=True, cached=False)(_rhs.py_func)  # a cached kernel has one signature
-
-
-@_kernel(inline=True, inner=True)
-def _evaluate_in_lanes(t, y, p, u, leak, f):
-    _rhs_on_vectors(t, y, _simd.vectors(p), _simd.vectors(u), f)
-
-
-@_kernel(passed=True)
-def _step_in_lanes(correctors, times, p, gain, leak, controls, near, sums, guessed_rates, values, rates):
-    """Take a block's steps from their sums over the earlier blocks. With no correctors, that is Toufik-Atangana."""
-    weights, started, own_rates = _simd.vectors(near), _simd.vectors(sums), _simd.vectors(rates)
-    y, f = _simd.vectors(_simd.scratch(_IN_LANES)), _simd.vectors(_simd.scratch(_IN_LANES))
-    known = _simd.vectors(_simd.scratch(_IN_LANES))
-    for at in range(times.size):
-        for i in range(_STATES):
-            y[i], known[i] = started[at, i], started[_BLOCK + at, i]
-        for source in range(at):
-            for i in range(_STATES):
-                by_lag, rate = weights[0], own_rates[source, i]
-                y[i] += by_lag[at - source] * rate
-                known[i] += by_lag[_BLOCK + at - source] * rate
-        for _ in range(correctors):
-            _evaluate_in_lanes(times[at], y, p, controls[at], leak, f)
-            for i in range(_STATES):
-                started[at, i], _simd.vectors(guessed_rates)[at, i] = y[i], f[i]
-                y[i] = known[i] + _simd.vectors(gain)[i] * f[i]
-        _evaluate_in_lanes(times[at], y, p, controls[at], leak, f)
-        for i in range(_STATES):
-            _simd.vectors(values)[at, i], own_rates[at, i] = y[i], f[i]
-
-
-# ---- The variational equations, by the implicit trapezoid rule, for Lyapunov exponents ----
-# Row 0 of `frame` is the solution, and each other row a tangent. A row holds its values, its rates, and its modes.
-# The rows of `forms` are, by state: the weights of the local term, of this step's rate and of the last one's; the leak.
-
-_RATES, _MODES = _STATES, 2 * _STATES
-
-
-@_kernel()
-def _advance_tangents(first, last, h, restart, p, u, forms, modes, frame, growth, known, matrices, places):
-    """Step from `first` to `last`, forgetting the past every `restart` steps. Return a step that failed, or -1."""
-    count = modes.shape[1] // _STATES
-    for n in range(first, last):
-        if n % restart == 0:
-            for row in range(_STATES + 1):
-                for at in range(_STATES * count):
-                    frame[row, _MODES + at] = frame[row, at // count] if at % count == 0 else 0.0
-                _copy(frame[row], known[0, row], _STATES)
-            if not _settle(n * h, forms[0], forms[3], p, u, frame, known[0], matrices, places):
-                return n
-        _frames.sum_modes(forms[2], count, frame, known)
-        if not _settle((n + 1) * h, forms[1], forms[3], p, u, frame, known[0], matrices, places):
-            return n + 1
-        _frames.feed_modes(modes, count, frame, known[1])
-        if n % 8 == 7 or n == last - 1:
-            _frames.orthonormalise(frame, growth)
-    return -1
-
-
-@_kernel(inner=True)
-def _settle(t, gain, leak, p, u, frame, known, matrices, places):
-    """Solve value = known + gain * rate: for the solution by Newton's method, and then for the tangents."""
-    y, f, change = frame[0], frame[0, _RATES:], _simd.scratch(_STATES)
-    slopes, factors = matrices[0], matrices[1]
-    for _ in range(40):
+                states[i].guesses[step], states[i].guessed_rates[step] = y[i], f[i]
+                y[i] = known[i] + states[i].gain * f[i]
         _rhs(t, y, p, u, f)
-        _jacobian(t, y, p, u, slopes)
         for i in range(_STATES):
-            f[i] -= leak[i] * y[i]
-            change[i] = known[0, i] + gain[i] * f[i] - y[i]
-            for j in range(_STATES):
-                factors[i, j] = (1 + gain[i] * leak[i] if i == j else 0.0) - gain[i] * slopes[i, j]
-        sign = _linear.factor(factors, places)
-        _linear.solve(factors, places, change)
-        settled, largest = True, 0.0
-        for i in range(_STATES):
-            y[i] += change[i]
-            largest = max(largest, abs(y[i]))
-        for i in range(_STATES):
-            settled &= abs(change[i]) <= 1e-10 * (abs(y[i]) + abs(known[0, i])) + 1e-15 * largest + 1e-290
-        if settled:
-            break
-    # A determinant below 0 means that a mode grows faster than the step can follow.
-    if not (settled and sign > 0):
-        return False
-    for row in range(1, _STATES + 1):
-        _copy(known[row], frame[row], _STATES)
-        _linear.solve(factors, places, frame[row])
-        for i in range(_STATES):
-            rate = -leak[i] * frame[row, i]
-            for j in range(_STATES):
-                rate += slopes[i, j] * frame[row, j]
-            frame[row, _RATES + i] = rate
-    return True
+            states[i].values[step], states[i].rates[step] = y[i], f[i]
 
 
-# ---- The interface ----
+def _toufik_atangana(block, states, p, controls):
+    """Take each value from the history, whose last two rates are carried on in a straight line."""
+    y, f = _scratch(_STATES), _scratch(_STATES)
+    for step in range(block.count):
+        t, u = block.times[step], controls[step]
+        _sum_history(states, step, f, (y,), _ONE_OPERATOR)
+        _rhs(t, y, p, u, f)
+        for i in range(_STATES):
+            states[i].values[step], states[i].rates[step] = y[i], f[i]
 
-_model = _CompiledModel(
-    name=NAME,
-    states=STATES,
-    parameters=PARAMETERS,
-    controls=CONTROLS,
-    outputs=OUTPUTS,
-    operators=(("Atangana-Baleanu", "rho", 1),),  # title, name of the order, highest order
-    operator_of_state=(0, 0, 0, 0, 0),
-    totals=(),  # states whose sum is conserved if their operators agree
-    nonnegative=(),
-    default_method="toufik-atangana",
-    parameter_values=_parameter_values,
-    initial_values=_initial_values,
-    t_end=_t_end,
-    control_bounds=_control_bounds,
-    orders=_orders,
-    integral_forms=_integral_forms,
-    constant_count=0,
-    constants=None,
-    rhs=_rhs,
-    jacobian=_jacobian,
-    tabulate_outputs=None,
-    steppers={
-        ("pece", "fast"): _pece_fast,
-        ("pece", "direct"): _pece_direct,
-        ("toufik-atangana", "fast"): _toufik_atangana_fast,
-        ("toufik-atangana", "direct"): _toufik_atangana_direct,
-        ("trapezoid", "fast"): _trapezoid_fast,
-        ("trapezoid", "direct"): _trapezoid_direct,
+
+# ---- The description. States and controls are given by their indices ----
+
+_DESCRIPTION = {
+    "operators": (("Atangana-Baleanu", "rho", 1),),  # title, name of the order, highest order
+    "operator_of_state": (0, 0, 0, 0, 0),
+    "default_method": "toufik-atangana",
+    "totals": (),  # states whose sum is conserved if their operators agree
+    "nonnegative": (),
+    "constant_count": 0,
+    "equations": {
+        "uses_time": False,
+        "jumps": False,  # as the states change
+        "unread": (),  # states that no right side holds
     },
-    rates=_rhs,
-    slopes=_slopes,
-    rounding=_rounding,
-    may_pulse=False,
-    tabulate_switches=None,
-    switch_kinds=(),  # a whole number? known beforehand?
-    step_in_lanes=_step_in_lanes,
-    rhs_takes_vectors=True,
-    unread=(),  # states that no right side holds
-    output_values=None,
-    rate_changes=_rate_changes,
-    output_changes=_output_changes,
-)
-_analyzer = _Analyzer(
-    _model,
-    uses_time=False,
-    switches=False,
-    rhs_in_parts=False,
-    advance_tangents=_advance_tangents,
-    infected=(1, 2, 3),
-    tallies=(),  # states that only accumulate
-    susceptible=(0,),
-    given=(),  # states in the spec's disease_free
-    unexposed=_unexposed,
-    disease_free=_disease_free,
-    new_infections=_new_infections,
-    transitions=_transitions,
-)
-_controller = _Controller(_model, no_cost="The spec has no cost. Add control=OptimalControl(controls={u: (low, high)}, running_cost=...) to it.")
-_explorer = _Explorer(_model, _analyzer, _controller, globals().get("__file__"))
+    "switches": {
+        "may_pulse": False,
+    },
+    "epidemic": {
+        "infected": (1, 2, 3),
+        "tallies": (),  # states that only accumulate
+        "susceptible": (0,),
+        "given": (),  # states in the spec's disease_free
+    },
+    "cost": {
+        "no_cost": "The spec has no cost. Add control=OptimalControl(controls={u: (low, high)}, running_cost=...) to it.",
+    },
+}
+
+_model = _load(globals())
 _repr_html_ = _model._repr_html_
 solve = _model.solve
 rhs = _model.rhs
 jacobian = _model.jacobian
-r0 = _analyzer.r0
-next_generation = _analyzer.next_generation
-r0_sensitivity = _analyzer.r0_sensitivity
-r0_threshold = _analyzer.r0_threshold
-equilibria = _analyzer.equilibria
-lozinskii_measure = _analyzer.lozinskii_measure
-lyapunov_exponents = _analyzer.lyapunov_exponents
-lyapunov_exponents_by_order = _analyzer.lyapunov_exponents_by_order
-cost = _controller.cost
-cost_gradient = _controller.cost_gradient
-optimal_control = _controller.optimal_control
-sweep = _explorer.sweep
-sobol = _explorer.sobol
-prcc = _explorer.prcc
-fit = _explorer.fit
+r0 = _model.r0
+next_generation = _model.next_generation
+r0_sensitivity = _model.r0_sensitivity
+r0_threshold = _model.r0_threshold
+equilibria = _model.equilibria
+lozinskii_measure = _model.lozinskii_measure
+lyapunov_exponents = _model.lyapunov_exponents
+lyapunov_exponents_by_order = _model.lyapunov_exponents_by_order
+cost = _model.cost
+cost_gradient = _model.cost_gradient
+optimal_control = _model.optimal_control
+sweep = _model.sweep
+sobol = _model.sobol
+prcc = _model.prcc
+fit = _model.fit

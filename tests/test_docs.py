@@ -54,7 +54,7 @@ def test_python(code, output, recwarn, capsys):
 
 @pytest.mark.parametrize("command", [command.__name__ for command in _EXAMPLES])
 def test_help_ends_with_an_example(cli, command):
-    assert f"Example:\n    fraccomp {command} specs/" in cli(command, "--help")[1]
+    assert f"Example:\n    fraccomp {command}{' specs/' * (command != 'cache')}" in cli(command, "--help")[1]
 
 
 def test_links():

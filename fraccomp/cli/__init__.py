@@ -1,13 +1,13 @@
 """The command line: argument handling and printing only."""
 
 import atexit
+import functools
 import gc
 import io
 import os
 import sys
 import warnings
 from collections.abc import Callable
-from functools import cache
 from typing import Annotated, NoReturn
 
 import typer
@@ -15,6 +15,7 @@ import typer
 from fraccomp._version import __version__
 from fraccomp.cli.analyze import analyze
 from fraccomp.cli.build import build
+from fraccomp.cli.cache import cache
 from fraccomp.cli.control import control
 from fraccomp.cli.fit import fit
 from fraccomp.cli.report import report
@@ -42,9 +43,12 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     fit: "specs/sir.py specs/sir_outbreak.csv --observe infected=I \\\n"
     "    --estimate beta=0.1:2 --estimate gamma=0.01:1 --estimate alpha=0.5:1",
     build: "specs/sir.py",
+    cache: "",
 }
 for _command, _example in _EXAMPLES.items():
-    _app.command(epilog=f"\b\nExample:\n  fraccomp {_command.__name__} {_example}")(_command)  # \b: do not wrap
+    _app.command(epilog=f"\b\nExample:\n  fraccomp {_command.__name__} {_example}".rstrip())(
+        _command
+    )  # \b: do not wrap
 
 
 def _print_version(wanted: bool) -> None:
@@ -88,7 +92,7 @@ def main() -> None:
                 _fail(f"Cannot read or write {error.filename or 'standard output'}: {error.strerror}.", status=2)
 
 
-@cache  # several parts of an analysis may raise the same doubt
+@functools.cache  # several parts of an analysis may raise the same doubt
 def _show_warning(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 

@@ -86,10 +86,10 @@ def analyze(
 
 def _check(request: Any, module: Any, plot: Path | None) -> None:
     """Refuse bad flags before the work is done, so that none passes for a part that does not apply."""
-    from fraccomp.compound import placements
+    from fraccomp.runtime.analysis.compound import placements
 
-    analyzer, names = module._analyzer, (*module.PARAMETERS, *module.CONTROLS)
-    analyzer._field(request.params, request.initial, request.at_time)
+    names = (*module.PARAMETERS, *module.CONTROLS)
+    module._model.field(request.params, request.initial, request.at_time)
     if request.t_end is not None or request.exponents or request.compound is not None:
         module._model.end_time(request.t_end, request.params)
     chosen = request.compound_states or module.STATES
@@ -101,7 +101,9 @@ def _check(request: Any, module: Any, plot: Path | None) -> None:
         ),
         *(f"--states: '{x}' is no state.{nearest(x, module.STATES)}" for x in chosen if x not in module.STATES),
     ]
-    if not analyzer._structure.infected and (request.thresholds or (plot is not None and not request.exponents)):
+    if not module._model.definition.epidemic.infected and (
+        request.thresholds or (plot is not None and not request.exponents)
+    ):
         faults.append("--threshold and the plot of indices need R0. Name the infected states in the spec.")
     raise_faults(faults)
     if request.compound is not None:
@@ -110,7 +112,7 @@ def _check(request: Any, module: Any, plot: Path | None) -> None:
 
 def _draw(study: Any, path: Path) -> None:
     from fraccomp.cli import results
-    from fraccomp.runtime.plotting import draw_indices
+    from fraccomp.runtime.results.plotting import draw_indices
 
     if study.exponents is not None:
         results.save_drawing(study.exponents._draw, path)

@@ -18,28 +18,29 @@ def build(
     check: Annotated[bool, typer.Option("--check", help="Write nothing; exit 1 unless all are current.")] = False,
 ) -> None:
     """Write an importable module for each spec."""
-    from fraccomp import compiler, store
+    from fraccomp import compiler
+    from fraccomp.storage import modules
 
     if out_dir.suffix == ".py" and not out_dir.is_dir():
         raise FraccompError(f"-o takes a folder, and {out_dir} looks like a file. A module is named after its spec.")
-    modules: dict[Path, tuple[Path, str]] = {}
+    sources: dict[Path, tuple[Path, str]] = {}
     for spec in specs:
         with redirect_stdout(sys.stderr):  # what a spec prints is no result
             name, source = compiler.translate(spec)
         path = out_dir / f"{name}.py"
-        if path in modules and not modules[path][0].samefile(spec):
-            raise FraccompError(f"{modules[path][0]} and {spec} would both be built as {path}. Rename one.")
-        modules[path] = spec, source
+        if path in sources and not sources[path][0].samefile(spec):
+            raise FraccompError(f"{sources[path][0]} and {spec} would both be built as {path}. Rename one.")
+        sources[path] = spec, source
 
     stale = False
-    for path, (spec, source) in modules.items():
-        if store.is_current(path, source):
+    for path, (spec, source) in sources.items():
+        if modules.is_current(path, source):
             print(f"{path} is current")
         elif check:
             stale = True
             print(f"{path} is {'out of date' if path.exists() else 'missing'}: build {spec} again")
         else:
-            store.write(path, source)
+            modules.write(path, source)
             print(f"wrote {path}")
     if stale:
         raise typer.Exit(1)

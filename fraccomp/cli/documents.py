@@ -11,7 +11,7 @@ from typing import Any, TypeGuard
 from fraccomp import compiler
 from fraccomp.cli import options, results
 from fraccomp.errors import FraccompError
-from fraccomp.files import replacing
+from fraccomp.storage.files import replacing
 from fraccomp.symbolic.derivation import Derivation, derive
 from fraccomp.typeset.document import Document, Picture
 from fraccomp.typeset.html import as_html
@@ -34,7 +34,7 @@ def load(spec: Path, settings: list[str] | None) -> tuple[Derivation, ModuleType
         derivation = derive(spec)
     module = compiler.build_derived(derivation, spec.stem)
     params, initial = options.read_settings(settings or (), module)
-    module._analyzer._field(params, initial)  # checks them
+    module._model.field(params, initial)  # checks them
     return Derivation(derivation._system, params, initial) if settings else derivation, module, params, initial
 
 

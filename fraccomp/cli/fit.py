@@ -58,7 +58,7 @@ def fit(
     """Estimate a spec's values from data."""
     from fraccomp.cli import documents, results
     from fraccomp.report.fit import fit_data, fit_document
-    from fraccomp.runtime.review import checked
+    from fraccomp.runtime.solving.review import checked
 
     options.check_suffix(out, "-o", (".csv", *documents.SUFFIXES))
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)

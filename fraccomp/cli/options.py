@@ -1,5 +1,6 @@
 """The flags that commands share."""
 
+import os
 from collections.abc import Collection, Iterable
 from fractions import Fraction
 from pathlib import Path
@@ -44,7 +45,7 @@ Latex = Annotated[bool, typer.Option("--latex", help="Print a LaTeX document in 
 
 def read_settings(settings: Iterable[str], module: ModuleType) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `params` and the `initial` that the --set flags stand for."""
-    from fraccomp.runtime.arguments import without_time_zero
+    from fraccomp.runtime.problem.arguments import without_time_zero
 
     params: dict[str, Any] = {}
     initial: dict[str, Any] = {}
@@ -100,7 +101,7 @@ def read_numbers(text: str, separator: str, start: str, form: str) -> tuple[floa
 
 
 def even_times(points: int, t_end: float) -> Any:
-    from fraccomp.runtime.grid import Grid
+    from fraccomp.runtime.problem.grid import Grid
 
     if not 2 <= points <= _MOST_POINTS:
         raise FraccompError(f"--points must be from 2 to {_MOST_POINTS:,}, not {points:,}.")
@@ -131,7 +132,6 @@ def check_suffix(path: Path | None, flag: str, suffixes: Collection[str]) -> Non
 
 def keep_hypothesis_in_the_cache() -> None:
     """Or it litters the working folder."""
-    import platformdirs
-    from hypothesis.configuration import set_hypothesis_home_dir
+    from fraccomp.storage import cache
 
-    set_hypothesis_home_dir(platformdirs.user_cache_path("fraccomp") / "hypothesis")
+    os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", str(cache.module_folder() / "hypothesis"))

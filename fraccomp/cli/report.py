@@ -47,14 +47,16 @@ def report(
     )
     drawn = () if orders is None else options.read_values(orders, "--orders ", MOST_ORDERS)
     derivation, module, params, initial = documents.load(spec, settings)
-    end = module._model.end_time_or_one(t_end, params)
-    module._model.read(end, steps, None, params, initial, None, method, tol=tol)  # refuses bad flags before the work
-    names = module._analyzer._field(params, initial).order_names if drawn else ()
+    end = module._model.end_time(t_end, params, default=1.0)
+    module._model.read(
+        t_end=end, steps=steps, params=params, initial=initial, method=method, tol=tol
+    )  # refuses bad flags before the work
+    names = module._model.field(params, initial).order_names if drawn else ()
     if drawn and not names:
         raise FraccompError("--orders needs an order that is a parameter, as alpha is in Caputo(alpha).")
     for order in drawn:
         with collecting_warnings():
-            module._model.read(end, None, None, params | dict.fromkeys(names, order), initial, None)
+            module._model.read(t_end=end, params=params | dict.fromkeys(names, order), initial=initial)
 
     flags = {"--orders": orders, "--skip": ",".join(skipped) or None, "--t-end": t_end, "--steps": steps and int(steps)}
     flags |= {"--method": method, "--tol": tol, "--seed": seed or None}

@@ -14,10 +14,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fraccomp.files import replacing
-from fraccomp.runtime import memory
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.guards.size import require_memory
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.storage.files import replacing
 from fraccomp.typeset.document import printable
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def save_drawing(draw: Callable[["Figure"], "Figure"], path: Path) -> None:
 
 def write_json(solution: Solution, file: TextIO) -> None:
     names, times = list(solution), solution.t
-    memory.require(
+    require_memory(
         _BYTES_PER_JSON_NUMBER * (1 + len(names)) * len(times), "Keep fewer times with --points, or use CSV."
     )
     states, others = names[: len(solution.y)], names[len(solution.y) :]

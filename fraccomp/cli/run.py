@@ -29,7 +29,7 @@ def run(
 ) -> None:
     """Solve a spec and print a summary."""
     from fraccomp.cli import documents, results
-    from fraccomp.runtime.review import checked, thinned
+    from fraccomp.runtime.solving.review import checked, thinned
 
     options.check_suffix(out, "-o", (".csv", ".json"))
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)

@@ -27,9 +27,9 @@ def series(
     latex: options.Latex = False,
 ) -> None:
     """Derive the HPM or OHAM series, and find how far it holds."""
-    from fraccomp.approximation.result import Series
-    from fraccomp.approximation.settings import read_settings
     from fraccomp.cli import documents, results
+    from fraccomp.compiler.series.result import Series
+    from fraccomp.compiler.series.settings import read_settings
     from fraccomp.report.series import series_data, series_document
 
     options.check_suffix(out, "-o", documents.SUFFIXES)

@@ -63,7 +63,7 @@ def sweep(
     """Solve over many values, or find which of them matter."""
     from fraccomp.cli import documents, results
     from fraccomp.report import sweep as report
-    from fraccomp.runtime import arguments
+    from fraccomp.runtime.problem import arguments
     from fraccomp.runtime.sweeps import cluster, plotting
     from fraccomp.runtime.sweeps.checking import step_errors
 
@@ -158,7 +158,7 @@ def _rows(samples: str | None, ranges: dict[str, Any], seed: int, module: Module
         return _read_rows(Path(samples), module)
     from fraccomp.runtime.sweeps.sensitivity import latin_hypercube
 
-    return latin_hypercube(module._model._model, ranges, int(samples), seed)
+    return latin_hypercube(module._model.definition, ranges, int(samples), seed)
 
 
 def _read_rows(path: Path, module: ModuleType) -> dict[str, Any]:

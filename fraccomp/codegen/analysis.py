@@ -24,7 +24,7 @@ def analysis_context(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
         no_r0 = f"R0 could not be derived ({type(error).__name__}). Give new_infections and disease_free in the spec."
     return {
         "uses_time": any(TIME in side.free_symbols for side in system.equations.values()),
-        "switches": switches_on_states(scenario),
+        "jumps": switches_on_states(scenario),
         "infected": _indices(system.infected, system),
         "tallies": _indices(scenario.tallies if system.infected else (), system),
         "epidemic": epidemic,

@@ -19,20 +19,12 @@ from fraccomp.symbolic.control.costates import costate
 
 LARGEST_COMPILED_FUNCTION = 1_200  # in symbols, numbers and operations
 _NAMES_PER_LINE = 6
-_NODES_PER_PART = 600
 
 
 class Store(NamedTuple):
     target: str
     value: sp.Expr
     remark: str
-
-
-class Code(NamedTuple):
-    """One body, or several that pass values in an array of `shared_count`."""
-
-    parts: list[str]
-    shared_count: int | None
 
 
 def size(stores: Iterable[Store]) -> int:
@@ -49,12 +41,7 @@ class Bodies:
         self._parameters = frozenset(system.parameters)
         self._constants: dict[sp.Expr, sp.Symbol] = {}
         self._constant_stores: list[Store] = []
-        arrays = {
-            "_y": system.states,
-            "_p": system.parameters,
-            "_u": system.controls,
-            "_l": map(costate, system.states),
-        }
+        arrays = {"_y": (*system.states, *map(costate, system.states)), "_p": system.parameters, "_u": system.controls}
         self._sources = {
             symbol: f"{array}[{index}]" for array, symbols in arrays.items() for index, symbol in enumerate(symbols)
         }
@@ -76,36 +63,27 @@ class Bodies:
         return len(self._constant_stores)
 
     def assigning(self, stores: Sequence[Store], *, hoist: bool = True) -> str:
-        """Code that carries out the stores, from _y, _p, _u and _l. Without `hoist`, it adds no constants."""
+        """Code that carries out the stores, from _y, _p and _u. Without `hoist`, it adds no constants."""
         stores = [store._replace(value=self._safe(store.value)) for store in stores]
-        shared, stores = self._shared(stores, "_shared{}", hoist=hoist)
+        shared, stores = self._shared(stores, hoist=hoist)
         return _paragraphs(
             self._unpacking(store.value for store in (*shared, *stores)), *map(self._lines, (shared, stores))
         )
 
-    def kernel(self, stores: Sequence[Store]) -> Code:
-        """The same for Numba, whose compile time grows faster than a function's length."""
+    def with_tables(self, stores: Sequence[Store]) -> str:
+        """The same for a function that may be long. Its long sums become loops, which compile far sooner."""
         if size(stores) <= LARGEST_COMPILED_FUNCTION:
-            return Code([self.assigning(stores)], None)
-        naming = "_shared[{}]"
-        values, terms, rows = tabulate_sums([self._safe(store.value) for store in stores], self._parameters, naming)
-        term_stores = [Store(naming.format(len(rows) + at), term, "") for at, term in enumerate(terms)]
-        before_terms, term_stores = self._shared(term_stores, naming, first=len(rows) + len(terms))
-        sums = [Store(naming.format(at), self._weighted_sum(row, len(rows)), "") for at, row in enumerate(rows)]
-        early = [*before_terms, *term_stores, *sums]
+            return self.assigning(stores)
+        values, terms, rows = tabulate_sums([self._safe(store.value) for store in stores], self._parameters, "_sum{}")
+        early, term_stores = self._shared([Store(f"_terms[{at}]", term, "") for at, term in enumerate(terms)])
+        sums = [Store(f"_sum{at}", self._weighted_sum(row), "") for at, row in enumerate(rows)]
         stores = [store._replace(value=value) for store, value in zip(stores, values, strict=True)]
-        late, stores = self._shared(stores, naming, first=len(early))
-        shared = [*early, *late]
-        parts: list[list[Store]] = []
-        room = 0
-        for store in (*shared, *stores):
-            if room <= 0:
-                parts.append([])
-                room = _NODES_PER_PART
-            parts[-1].append(store)
-            room -= size([store])
-        bodies = [_paragraphs(self._unpacking(store.value for store in part), self._lines(part)) for part in parts]
-        return Code(bodies, len(shared))
+        late, stores = self._shared(stores, first=len(early))
+        groups = early, term_stores, sums, late, stores
+        room = [f"_terms = _special.scratch({len(terms)})"] * bool(rows)
+        return _paragraphs(
+            self._unpacking(store.value for group in groups for store in group), room, *map(self._lines, groups)
+        )
 
     def constants(self) -> str:
         """Code that stores in _p the constants of all the bodies written so far."""
@@ -133,9 +111,9 @@ class Bodies:
         """In a form that neither overflow nor rounding turns into NaN."""
         return with_floors(self._finite(expression), self._floors)
 
-    def _weighted_sum(self, row: Row, first_term: int) -> sp.Symbol:
+    def _weighted_sum(self, row: Row) -> sp.Symbol:
         places = [self._place_constant(weight, "") for weight in row.weights]
-        return generated_symbol(f"_weighted_sum(_p[{places[0]}:{places[-1] + 1}], _shared[{first_term + row.first}:])")
+        return generated_symbol(f"_special.weighted_sum(_p[{places[0]}:{places[-1] + 1}], _terms[{row.first}:])")
 
     def _place_constant(self, value: sp.Expr, remark: str) -> int:
         index = len(self._parameters) + len(self._constant_stores)
@@ -143,7 +121,7 @@ class Bodies:
         return index
 
     def _shared(
-        self, stores: Sequence[Store], naming: str, *, hoist: bool = True, first: int = 0
+        self, stores: Sequence[Store], *, hoist: bool = True, first: int = 0
     ) -> tuple[list[Store], list[Store]]:
         """Stores for the common subexpressions, and the given ones in terms of those and of the constants."""
         values = [store.value for store in stores]
@@ -152,7 +130,7 @@ class Bodies:
         for value, symbol in self._constants.items():
             if symbol not in self._sources:
                 self._sources[symbol] = f"_p[{self._place_constant(value, symbol.name)}]"
-        definitions, values = share_subexpressions(values, naming, first)
+        definitions, values = share_subexpressions(values, "_shared{}", first)
         shared = [Store(symbol.name, value, "") for symbol, value in definitions]
         return shared, [store._replace(value=value) for store, value in zip(stores, values, strict=True)]
 

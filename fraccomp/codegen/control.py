@@ -33,11 +33,10 @@ def _control(analysis: Analysis, bodies: Bodies) -> dict[str, object]:
     terminal = [Store("_out[0]", system.terminal_cost, ""), *slopes(optimality.terminal_slopes, system.states, first=1)]
     laws = {at: (u, law.value) for at, (u, law) in enumerate(optimality.laws.items()) if law.value is not None}
     return {
-        "switches": switches_on_states(analysis.scenario, system.running_cost),
-        "count": len(system.controls),
-        "running_cost": bodies.kernel([Store("_out[0]", system.running_cost, "")]),
-        "running_slopes": bodies.kernel(slopes(optimality.running_slopes, optimality.variables)),
-        "pull_back": bodies.kernel(slopes(optimality.coupling_slopes, optimality.variables)),
+        "jumps": switches_on_states(analysis.scenario, system.running_cost),
+        "running_cost": bodies.with_tables([Store("_out[0]", system.running_cost, "")]),
+        "running_gradient": bodies.with_tables(slopes(optimality.running_slopes, optimality.variables)),
+        "adjoint": bodies.with_tables(slopes(optimality.coupling_slopes, optimality.variables)),
         "terminal_cost": bodies.assigning([store for store in terminal if store.value != 0], hoist=False),
         "laws": bodies.assigning(
             [Store(f"_out[{at}]", law, bodies.names[u]) for at, (u, law) in laws.items()], hoist=False

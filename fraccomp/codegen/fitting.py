@@ -10,11 +10,12 @@ from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.jacobian import jacobian
 
 _LARGEST = 2 * LARGEST_COMPILED_FUNCTION  # past it, a fit takes differences
+_NONE: dict[str, object] = {"input_jacobian": "", "output_jacobian": ""}
 
 
 def fitting_context(system: System, bodies: Bodies) -> dict[str, object]:
     if sum(map(node_count, (*system.equations.values(), *system.outputs.values()))) > _LARGEST:
-        return {"changes": None}
+        return _NONE
     inputs = (*system.parameters, *system.controls)
 
     def stores(rows: Mapping[str, sp.Expr], symbols: Sequence[sp.Symbol]) -> list[Store]:
@@ -28,12 +29,10 @@ def fitting_context(system: System, bodies: Bodies) -> dict[str, object]:
         rates = stores({bodies.names[state]: side for state, side in system.equations.items()}, inputs)
         outputs = stores({ascii(name): value for name, value in system.outputs.items()}, (*system.states, *inputs))
         if size([*rates, *outputs]) > _LARGEST:
-            return {"changes": None}
+            return _NONE
         return {
-            "changes": {
-                "rates": bodies.assigning(rates, hoist=False),
-                "outputs": bodies.assigning(outputs, hoist=False),
-            }
+            "input_jacobian": bodies.assigning(rates, hoist=False),
+            "output_jacobian": bodies.assigning(outputs, hoist=False),
         }
     except Exception:  # a function of parameters alone need have no derivative that can be printed
-        return {"changes": None}
+        return _NONE

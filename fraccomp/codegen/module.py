@@ -5,29 +5,26 @@ from functools import cache
 import jinja2
 import sympy as sp
 
+from fraccomp.codegen.adaptive import adaptive_context
 from fraccomp.codegen.analysis import analysis_context
-from fraccomp.codegen.bodies import LARGEST_COMPILED_FUNCTION, Bodies, Store, size
+from fraccomp.codegen.bodies import Bodies, Store
 from fraccomp.codegen.control import control_context
 from fraccomp.codegen.fitting import fitting_context
-from fraccomp.codegen.implicit import implicit_context
-from fraccomp.codegen.printer import is_arithmetic
 from fraccomp.codegen.text import docstring_text, literal, tuple_of
-from fraccomp.files import template_folder
 from fraccomp.spec.system import System
-from fraccomp.store import HEADER, fingerprint
+from fraccomp.storage.files import template_folder
+from fraccomp.storage.modules import HEADER
 from fraccomp.symbolic.conservation import Total, conserved_totals
 from fraccomp.symbolic.derivation import Derivation
 
-FORMAT = 4
+FORMAT = 5
 
-# No escaped text can hold a NUL, so nothing that a modeller writes is taken for this.
-_FINGERPRINT_SLOT = "\0"
-# Lyapunov exponents compile the Jacobian whatever its size, and take time as the cube of the states.
-_LARGEST_JACOBIAN_WITH_TANGENTS = 6_000
-_MOST_STATES_WITH_TANGENTS = 60
-# Small enough for a thread's stack, and for LLVM to keep track of.
-_MOST_COPIED_PARAMETERS = 300
-_MOST_STATES_LOOKING_AHEAD = 3  # more keep the processor busy while they wait for their sums
+_INTERFACE = (
+    *("_repr_html_", "solve", "rhs", "jacobian"),
+    *("r0", "next_generation", "r0_sensitivity", "r0_threshold", "equilibria"),
+    *("lozinskii_measure", "lyapunov_exponents", "lyapunov_exponents_by_order"),
+    *("cost", "cost_gradient", "optimal_control", "sweep", "sobol", "prcc", "fit"),
+)
 
 
 def generate(derivation: Derivation) -> str:
@@ -38,24 +35,20 @@ def generate(derivation: Derivation) -> str:
     context = {
         "header": HEADER,
         "format": FORMAT,
-        "fingerprint": _FINGERPRINT_SLOT,
+        "interface": _INTERFACE,
         **_description(derivation),
-        **_reading_of_sums(len(system.states)),
         **values,
         **equations,
         **analysis_context(derivation._analysis, bodies),
         **control_context(derivation._analysis, bodies),
-        **implicit_context(system, bodies),
+        **adaptive_context(system, bodies),
         **fitting_context(system, bodies),
         # Last, since the bodies above add to these.
         "constants": bodies.constants(),
         "constant_count": bodies.constant_count,
-        "uses_math": "math" in bodies.printer.needs,
-        "needs_weighted_sum": "_weighted_sum" in bodies.printer.needs,
-        "needs_digamma": "_digamma" in bodies.printer.needs,
+        "needs": bodies.printer.needs,
     }
-    source = _environment().get_template("module.py.j2").render(context)
-    return source.replace(_FINGERPRINT_SLOT, fingerprint(source))
+    return _environment().get_template("module.py.j2").render(context)
 
 
 def _description(derivation: Derivation) -> dict[str, object]:
@@ -75,7 +68,6 @@ def _description(derivation: Derivation) -> dict[str, object]:
         "controls": tuple_of(literal(symbol.name) for symbol in system.controls),
         "outputs": tuple_of(map(literal, system.outputs)),
         "state_count": len(system.states),
-        "parameter_count": len(system.parameters),
         "operators": tuple_of(
             f"({literal(operator._title)}, {literal(_order_label(operator.order))}, {operator._max_order})"
             for operator in operators
@@ -89,12 +81,6 @@ def _description(derivation: Derivation) -> dict[str, object]:
             literal(symbol.name) for symbol in (*system.parameters, *system.states) if symbol.is_nonnegative
         ),
     }
-
-
-def _reading_of_sums(state_count: int) -> dict[str, object]:
-    if state_count <= _MOST_STATES_LOOKING_AHEAD:
-        return {"looks_ahead": True, "first_sum": "sums[2 * i]", "second_sum": "sums[2 * i + 1]"}
-    return {"looks_ahead": False, "first_sum": "tracks[i].sums[lane]", "second_sum": "tracks[i].sums[_BLOCK + lane]"}
 
 
 def _conserved_totals(system: System) -> list[Total]:
@@ -134,15 +120,10 @@ def _equations(derivation: Derivation, bodies: Bodies) -> dict[str, object]:
     ]
     outputs = [Store(f"_out[{row}]", value, literal(name)) for row, (name, value) in enumerate(system.outputs.items())]
     read = set().union(*(side.free_symbols for side in system.equations.values()))
-    rhs, jacobian_size = bodies.kernel(sides), size(entries)
     return {
-        "rhs": rhs,
-        "rhs_takes_vectors": rhs.shared_count is None and is_arithmetic(rhs.parts[0]),
+        "rhs": bodies.with_tables(sides),
         "unread": tuple_of(str(index) for index, state in enumerate(system.states) if state not in read),
-        "copy_parameters": rhs.shared_count is None and len(system.parameters) <= _MOST_COPIED_PARAMETERS,
         "jacobian": bodies.assigning(entries),
-        "compile_jacobian": jacobian_size <= LARGEST_COMPILED_FUNCTION,  # a larger one is interpreted
-        "has_tangents": len(states) <= _MOST_STATES_WITH_TANGENTS and jacobian_size <= _LARGEST_JACOBIAN_WITH_TANGENTS,
         "output_values": bodies.assigning(outputs),
     }
 

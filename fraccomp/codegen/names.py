@@ -10,7 +10,7 @@ from fraccomp.spec.system import TIME, System
 from fraccomp.symbolic.control.costates import costate, is_costate
 
 # All else that model functions mention starts with an underscore, which no identifier made here does.
-_RESERVED = {"abs", "math", "np", *keyword.kwlist}
+_RESERVED = {"abs", "np", *keyword.kwlist}
 
 
 def identifiers(system: System) -> dict[sp.Symbol, str]:

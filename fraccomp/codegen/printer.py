@@ -1,6 +1,5 @@
-"""SymPy expressions as Python source that means the same under Numba and in the interpreter."""
+"""SymPy expressions as Python source with no branch, which takes numbers, arrays and a trace's stand-ins alike."""
 
-import ast
 import re
 import textwrap
 from collections.abc import Mapping
@@ -14,12 +13,12 @@ from sympy.printing.str import StrPrinter
 _FUNCTIONS = {
     **{name: f"np.{name}" for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign", "floor")},
     **{f"a{name}": f"np.arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
-    **{name: f"math.{name}" for name in ("gamma", "erf", "erfc")},
+    **{name: f"_special.{name}" for name in ("gamma", "erf", "erfc")},
     "Abs": "abs",
     "Magnitude": "abs",
     "Mod": "np.mod",
     "ceiling": "np.ceil",
-    "loggamma": "math.lgamma",
+    "loggamma": "_special.lgamma",
 }
 _LARGEST_INTEGER = 2**31
 _LONGEST_FLAT_SUM = 100
@@ -30,29 +29,17 @@ _WRAPPER = textwrap.TextWrapper(
 )
 
 
-def is_arithmetic(code: str) -> bool:
-    """Whether printed code holds only what the runtime's vectors can do: no branch, function or broken power."""
-    for node in ast.walk(ast.parse(code)):
-        if isinstance(node, ast.IfExp) or (isinstance(node, ast.Call) and ast.unparse(node.func) != "abs"):
-            return False
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not ast.unparse(node.right).isdecimal():
-            return False
-    return True
-
-
 class Printer(StrPrinter):
     printmethod = "_fraccomp_source"  # keeps SymPy's classes from printing themselves
 
     def __init__(self, names: Mapping[sp.Symbol, str]) -> None:
         super().__init__()
         self._names = names
-        self.needs: set[str] = set()  # the modules and helpers that the printed source mentions
+        self.needs: set[str] = set()  # the modules that the printed source mentions
 
     def doprint(self, expression: sp.Basic) -> str:
         text = super().doprint(expression)
-        self.needs.update(re.findall(r"\b(np|math|_digamma|_weighted_sum)[.(]", text))
-        if "_digamma" in self.needs:
-            self.needs.add("np")
+        self.needs.update(re.findall(r"\b(np|_special)\.", text))
         return text
 
     def assignment(self, target: str, expression: sp.Expr) -> str:
@@ -131,13 +118,13 @@ class Printer(StrPrinter):
 
     def _print_Gated(self, call: sp.Expr) -> str:
         gate, value = map(self._as_float, call.args)
-        return f"(0.0 if {gate} == 0 else {value})"
+        return f"np.where({gate} == 0, 0.0, {value})"
 
     def _print_Larger(self, call: sp.Expr) -> str:
         return f"np.maximum({', '.join(map(self._as_float, call.args))})"
 
     def _print_polygamma(self, call: sp.Expr) -> str:
-        return f"_digamma({self._print(call.args[1])})"
+        return f"_special.digamma({self._print(call.args[1])})"
 
     def _print_Max(self, call: sp.Expr) -> str:
         # Unlike max and min, these pass a NaN on to the guards.
@@ -148,31 +135,35 @@ class Printer(StrPrinter):
 
     def _print_Heaviside(self, call: sp.Heaviside) -> str:
         argument, at_zero = self._print(call.args[0]), self._as_float(call.args[1])
-        return f"(1.0 if {argument} > 0 else 0.0 if {argument} < 0 else {at_zero})"
+        return f"np.heaviside({argument}, {at_zero})"
 
     def _print_Piecewise(self, piecewise: sp.Piecewise) -> str:
-        text = ""
-        for value, condition in piecewise.args:
-            if condition is sp.true:
-                return f"({text}{self._as_float(value)})"
-            text += f"{self._as_float(value)} if {self._print(condition)} else "
-        return f"({text}np.nan)"
+        pairs = [(self._print(condition), self._as_float(value)) for value, condition in piecewise.args]
+        default = pairs.pop()[1] if piecewise.args[-1][1] is sp.true else "np.nan"
+        conditions, values = (", ".join(column) for column in zip(*pairs, strict=True))
+        return (
+            f"np.where({conditions}, {values}, {default})"
+            if len(pairs) == 1
+            else f"np.select([{conditions}], [{values}], {default})"
+        )
 
     def _print_Relational(self, relation: sp.Rel) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
 
     def _print_And(self, condition: sp.And) -> str:
-        return f"({' and '.join(map(self._print, condition.args))})"
+        return " & ".join(map(self._bracketed, condition.args))
 
     def _print_Or(self, condition: sp.Or) -> str:
-        return f"({' or '.join(map(self._print, condition.args))})"
+        return " | ".join(map(self._bracketed, condition.args))
 
     def _print_Not(self, condition: sp.Not) -> str:
-        return f"(not {self._print(condition.args[0])})"
+        return f"~{self._bracketed(condition.args[0])}"
 
     def _print_ITE(self, condition: sp.ITE) -> str:
-        test, if_true, if_false = map(self._print, condition.args)
-        return f"({if_true} if {test} else {if_false})"
+        return self._print(condition.to_nnf(simplify=False))
+
+    def _bracketed(self, condition: sp.Basic) -> str:
+        return f"({self._print(condition)})"
 
     def _as_float(self, value: sp.Expr) -> str:
         """An integer that a function returned would go on to integer arithmetic, which overflows."""

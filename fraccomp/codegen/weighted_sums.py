@@ -1,6 +1,6 @@
 """Long sums of the same terms under different weights, such as the rows of a contact matrix, as loops over tables.
 
-Written out, each product costs Numba several milliseconds to compile.
+Written out, they would take long to compile, and would not use the processor's vectors.
 """
 
 from collections.abc import Sequence, Set
@@ -33,7 +33,7 @@ def tabulate_sums(expressions: Sequence[sp.Expr], parameters: Set[sp.Symbol], na
     known: dict[sp.Basic, sp.Basic] = {}
 
     def visit(node: sp.Basic) -> sp.Basic:
-        # What a branch that is not taken holds must not be evaluated.
+        # A branch that is not taken may hold NaN, which a weight of 0 would not silence.
         if node.is_Atom or isinstance(node, sp.Piecewise):
             return node
         if node not in known:

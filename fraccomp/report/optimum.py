@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fraccomp.runtime.control.optimum import Optimum
-from fraccomp.runtime.review import checked
+from fraccomp.runtime.solving.review import checked
 from fraccomp.typeset.document import Block, Section, Table, label
 
 Strategies = Mapping[tuple[str, ...], Optimum | str]  # by the controls that are free; a string is why it failed

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from fraccomp.approximation.result import Series
+from fraccomp.compiler.series.result import Series
 from fraccomp.symbolic.series.powers import Algebra, NamingAlgebra
 from fraccomp.typeset.document import Block, Document, Formula, InOrder, Section, Table
 from fraccomp.typeset.text import formula_text

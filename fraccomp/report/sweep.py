@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccomp.runtime import memory
+from fraccomp.runtime.guards.size import require_memory
 from fraccomp.runtime.sweeps.result import Sweep
 from fraccomp.typeset.document import Block, Document, Section, Table, label
 
@@ -37,7 +37,7 @@ def error_sections(errors: list[float]) -> list[Section]:
 
 
 def sweep_data(sweep: Sweep) -> dict[str, Any]:
-    memory.require(_BYTES_PER_JSON_NUMBER * sum(sweep[name].size for name in sweep), "Keep less, or use CSV.")
+    require_memory(_BYTES_PER_JSON_NUMBER * sum(sweep[name].size for name in sweep), "Keep less, or use CSV.")
     return {
         "shape": list(sweep.shape),
         "axes": [{name: values.tolist() for name, values in axis.items()} for axis in sweep._design.axes],

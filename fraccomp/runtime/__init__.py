@@ -1,25 +1,26 @@
 """What generated modules call. It imports neither SymPy nor Jinja.
 
-Modules that users have stored rely on the names below and on the records of layout.py. Those may gain
-arguments and fields, but what they have keeps its meaning.
+A module of format 5 imports `load`, `special`, `scratch` and `sum_history`. The other names serve formats 1 to 4.
 """
 
-from fraccomp.runtime import frames, history, linear, simd, watch
-from fraccomp.runtime.analyzer import Analyzer
-from fraccomp.runtime.compiled import CompiledModel
-from fraccomp.runtime.controller import Controller
-from fraccomp.runtime.explorer import Explorer
-from fraccomp.runtime.jit import kernel_compiler
+from importlib import import_module
 
-__all__ = [
-    "Analyzer",
-    "CompiledModel",
-    "Controller",
-    "Explorer",
-    "frames",
-    "history",
-    "kernel_compiler",
-    "linear",
-    "simd",
-    "watch",
-]
+_HOMES = {
+    "load": "api.loading:load",
+    "special": "native.special",
+    "scratch": "native.simd:scratch",
+    "sum_history": "memory.history:sum_history",
+    "kernel_compiler": "api.loading:kernel_compiler",
+    "CompiledModel": "api.loading:StoredModel",
+    **dict.fromkeys(("Analyzer", "Controller", "Explorer"), "api.loading:completed"),
+    # Of these, only `simd.scratch` is ever used, by a long function of the model.
+    **dict.fromkeys(("simd", "frames", "history", "linear", "watch"), "native.special"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fraccomp.runtime' has no attribute {name!r}")
+    home, _, member = _HOMES[name].partition(":")
+    module = import_module(f"{__name__}.{home}")
+    return getattr(module, member) if member else module

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from fraccomp.keywords import explaining_keywords
+from fraccomp.errors.keywords import explaining_keywords
 from fraccomp.spec.operators import Operator
 from fraccomp.spec.reading import read_model
 from fraccomp.spec.system import System

@@ -28,6 +28,8 @@ FAULTY = sp.Dummy("faulty")
 class Scope:
     """Collects faults instead of raising them."""
 
+    _FOR_CALCULUS = "Make it a state with an equation of its own."
+
     def __init__(self) -> None:
         self.faults: list[str] = []
         self.as_written: dict[sp.Symbol, sp.Expr] = {}
@@ -97,11 +99,13 @@ class Scope:
             return FAULTY
         return expression.xreplace({node: symbol for node, symbol in declared.items() if node != symbol})
 
+    def _unknown(self, allowed: Collection[Role]) -> str:
+        return "has no value. Add it to parameters" + (", or give it an equation." if Role.STATE in allowed else ".")
+
     def _resolve(self, node: sp.Expr, name: str, place: str, allowed: Collection[Role]) -> sp.Symbol:
         role = self._roles.get(name)
         if role is None:
-            remedy = "Add it to parameters" + (", or give it an equation." if Role.STATE in allowed else ".")
-            self.faults.append(f"'{name}' in {place} has no value. {remedy}{nearest(name, self.names(*allowed))}")
+            self.faults.append(f"'{name}' in {place} {self._unknown(allowed)}{nearest(name, self.names(*allowed))}")
             return FAULTY
         symbol = self._symbols[name]
         written = self.as_written.setdefault(symbol, node)
@@ -136,7 +140,7 @@ class Scope:
                 "write any other function out as an expression."
             )
         if isinstance(node, sp.Derivative | sp.Integral):
-            return f"{_capital(place)} holds {node}. Make it a state with an equation of its own."
+            return f"{_capital(place)} holds {node}. {self._FOR_CALCULUS}"
         if not isinstance(node, SUPPORTED):
             names = ", ".join(function.__name__ for function in FUNCTIONS)
             return f"{_capital(place)} uses {type(node).__name__}, which cannot be compiled. Write it with: {names}."

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from fraccomp.compound import placements
+from fraccomp.runtime.analysis.compound import placements
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.contraction import magnitude
 from fraccomp.symbolic.proof.decide import refutation
@@ -47,8 +47,7 @@ def measure_is_negative(
             row = own + sp.Add(*(sp.Abs(entry, evaluate=False) for entry in unsettled))
             if row == 0:
                 return Statement(claim, "refuted", f"since row {index + 1} gives 0 everywhere")
-            doubtful = refutation(claim, row, region, centre, sign=-1)
+            doubtful = refutation(claim, row, region, centre, sign=-1, subject=f"row {index + 1} gives")
             if doubtful.verdict == "refuted":
-                reason = doubtful.reason.replace("since it is", f"since row {index + 1} gives")
-                return Statement(claim, "refuted", reason, doubtful.point)
+                return doubtful
     return doubtful or Statement(claim, "proved", f"since it is at most {float(max(bounds)):.4g}")

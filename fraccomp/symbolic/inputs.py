@@ -27,8 +27,8 @@ def states_in(given: Any, system: System) -> list[sp.Symbol]:
     return list(dict.fromkeys(symbol_named(key, system.states, "a state") for key in keys))
 
 
-def scope_of(system: System, states: Collection[sp.Symbol]) -> Scope:
-    scope = Scope()
+def scope_of(system: System, states: Collection[sp.Symbol], kind: type[Scope] = Scope) -> Scope:
+    scope = kind()
     for role, symbols in ((Role.STATE, states), (Role.PARAMETER, system.parameters), (Role.CONTROL, system.controls)):
         for symbol in symbols:
             scope.declare(symbol, role)

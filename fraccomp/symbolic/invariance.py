@@ -92,7 +92,7 @@ class Invariance:
         general = Region(self.orthant.nonnegative | signs)
         small = is_finite(rate) and node_count(rate) <= _MOST_NODES
         if small and rate.free_symbols <= general.nonnegative and certificate(exactly(rate, {}), general, {}):
-            return Statement(claim, "proved", "for all non-negative parameters")
+            return Statement(claim, "proved", "for all non-negative parameters", _general=True)
         statement = decide(claim, scenario.at(rate), self.orthant, self.start)
         if statement.verdict != "proved" and self._caps and (region := self._at_values(self._caps)).holds(self.start):
             # beta I (N - I - R) is a gain only while I + R is at most N.

@@ -174,4 +174,9 @@ def _chain_rule(scenario: Scenario, states: list[sp.Symbol], convex: Statement, 
         return Statement(claim, "undecided", "since that needs one operator of order up to 1, and no t in the function")
     if convex.verdict == "proved":
         return Statement(claim, "proved", "as it is convex")
-    return Statement(claim, "undecided", f"since that needs it to be convex, which is {convex.verdict}")
+    return Statement(
+        claim,
+        "undecided",
+        f"since that needs it to be convex, which is {convex.verdict}",
+        _sampled=convex.verdict == "undecided",
+    )

@@ -1,15 +1,11 @@
 """A document as one HTML page that needs no network, and its blocks as a fragment for a notebook."""
 
 import base64
-import io
-import logging
 import re
 from collections.abc import Iterable
 from html import escape
-from importlib.util import find_spec
-from pathlib import Path
 
-from fraccomp.files import template_folder
+from fraccomp.storage.files import template_folder
 from fraccomp.typeset import mathml
 from fraccomp.typeset.document import (
     Block,
@@ -29,8 +25,6 @@ from fraccomp.typeset.prose import Prose
 
 _PIXELS_PER_INCH = 96
 _FEWEST_SECTIONS_LISTED = 6
-# Browsers draw a letter of a formula from the italic alphabets, and a root with its sign.
-_ALWAYS_IN_THE_FONT = (*range(0x1D434, 0x1D468), 0x210E, *range(0x1D6E2, 0x1D71C), 0x221A)
 
 
 def as_html(document: Document) -> str:
@@ -41,7 +35,7 @@ def as_html(document: Document) -> str:
     for at, (heading, section) in enumerate(zip(headings, document.sections, strict=True), 1):
         body.append(f'<section id="part-{at}">\n<h2>{heading}</h2>\n{_blocks(section.blocks, prose)}\n</section>')
     content = "\n".join(body)
-    font = f"@font-face {{ font-family: 'Report Math'; src: url(data:font/woff;base64,{_font(content)}); }}"
+    font = f"@font-face {{ font-family: 'Report Math'; src: url(data:font/woff;base64,{_font()}); }}"
     style = (template_folder() / "page.css").read_text(encoding="utf-8")
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -107,18 +101,6 @@ def _cell(cell: Cell, prose: Prose) -> str:
     return _text(cell, prose) if isinstance(cell, str) else mathml.as_mathml(prose.setter.math(cell), display=True)
 
 
-def _font(content: str) -> str:
-    """What the page uses of STIX Two Math. Without such a font, brackets and roots do not stretch."""
-    from fontTools import subset, ttLib
-
-    package = find_spec("ziamath")
-    assert package is not None and package.origin is not None
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    font = ttLib.TTFont(Path(package.origin).with_name("fonts") / "STIXTwoMath-Regular.ttf", recalcTimestamp=False)
-    # The names hold the font's licence, which must go with it.
-    cutter = subset.Subsetter(subset.Options(hinting=False, layout_features=["ssty"], name_IDs=["*"]))
-    cutter.populate(unicodes={*map(ord, content), *_ALWAYS_IN_THE_FONT})
-    cutter.subset(font)
-    font.flavor = "woff"
-    font.save(file := io.BytesIO())
-    return base64.b64encode(file.getvalue()).decode()
+def _font() -> str:
+    """A part of STIX Two Math. Without such a font, brackets and roots do not stretch."""
+    return base64.b64encode((template_folder() / "math.woff").read_bytes()).decode()

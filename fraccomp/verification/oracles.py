@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 from fraccomp.spec.system import System
 from fraccomp.symbolic.control.costates import costate
 from fraccomp.verification.findings import Unusable
@@ -42,7 +42,7 @@ def disease_free_point(subject: Subject, arguments: dict, t: float) -> dict[sp.S
     """The module's. Which of several it is, and where on a continuum, is a convention that no check can question."""
     from fraccomp.runtime.analysis.disease_free import disease_free
 
-    found = disease_free(subject.module._analyzer._field(**arguments, t=t))
+    found = disease_free(subject.module._model.field(**arguments, t=t))
     return {state: mp.mpf(float(value)) for state, value in zip(subject.system.states, found.point, strict=True)}
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 
 from fraccomp.errors import FraccompError, abridged
-from fraccomp.notebook import html_table
-from fraccomp.runtime.arguments import looked_up
+from fraccomp.runtime.problem.arguments import looked_up
 from fraccomp.typeset.document import Table, Verbatim, printable
+from fraccomp.typeset.notebook import html_table
 from fraccomp.typeset.text import formula_text
 
 RESULT_FORMAT = 1

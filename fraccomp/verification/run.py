@@ -11,7 +11,7 @@ import numpy as np
 
 from fraccomp import compiler
 from fraccomp.errors import FraccompError, collecting_warnings, nearest, raise_faults
-from fraccomp.runtime import arguments
+from fraccomp.runtime.problem import arguments
 from fraccomp.symbolic.derivation import Derivation, derive
 from fraccomp.verification.claims.reading import read_claims
 from fraccomp.verification.claims.setting import with_population_tied

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from fraccomp.errors import diverting_warnings
-from fraccomp.runtime.problem import pose
-from fraccomp.runtime.scheme import choose_scheme
+from fraccomp.runtime.problem.problem import pose
+from fraccomp.runtime.problem.scheme import choose_scheme
 from fraccomp.spec.system import TIME
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count
@@ -32,8 +32,8 @@ class Subject:
         self.as_built = derivation._analysis
         self.analysis = Analysis(Scenario(self.system, given["params"], given["initial"]))
         self.scenario = self.analysis.scenario
-        self.problem = pose(module._model._model, given["params"], given["initial"], None)
-        self.t_end = module._model.end_time_or_one(given["t_end"], given["params"])
+        self.problem = pose(module._model.definition, given["params"], given["initial"], None)
+        self.t_end = module._model.end_time(given["t_end"], given["params"], default=1.0)
         self.method = given["method"]
         choose_scheme(self.problem.model, self.method, 1, "fast")  # checks it
         self.time = [TIME] if any(side.has(TIME) for side in self.system.equations.values()) else []

@@ -33,7 +33,7 @@ def well_posedness(study: Study) -> Iterator[Block]:
         yield f"Positivity is proved for {len(invariance.positivity) - len(unsettled)} of the states. For the rest:"
         yield verdicts(unsettled[:_MOST_SHOWN])
     else:
-        general = all(each.reason.startswith("for all") for each in invariance.positivity.values())
+        general = all(each._general for each in invariance.positivity.values())
         yield (
             f"Positivity is proved {'for all non-negative parameters' if general else 'at these values'}: no state's "
             "rate is negative where that state is 0 and the others are not negative."

@@ -1,13 +1,14 @@
 """The whole of a model's mathematics and figures as one document."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 from fraccomp.errors import FraccompError, collecting_warnings
 from fraccomp.report.analysis import equilibria, global_stability, reproduction, well_posedness
 from fraccomp.report.paper import checks, control, model, solutions
 from fraccomp.report.paper.subject import Subject
-from fraccomp.runtime.progress import Progress
+from fraccomp.runtime.native.progress import Progress
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.typeset.document import Block, Document, Note, Section
 
@@ -23,7 +24,12 @@ class Part(NamedTuple):
 
 def paper(subject: Subject) -> Document:
     """A part that does not apply is left out. One that fails says why, and is listed in subject.failures."""
-    parts = [part for part in _parts(subject) if part.applies and part.group not in subject.request.skip]
+    with nullcontext() if "verification" in subject.request.skip else checks.verifying(subject) as verified:
+        parts = (part for part in _parts(subject, verified) if part.applies and part.group not in subject.request.skip)
+        return _written(subject, list(parts))
+
+
+def _written(subject: Subject, parts: list[Part]) -> Document:
     sections, said = [], set[str]()
     with Progress(len(parts), "Writing the report") as progress:
         for done, part in enumerate(parts, 1):
@@ -37,7 +43,7 @@ def paper(subject: Subject) -> Document:
     return Document(subject.module.NAME, [section for section in sections if section.blocks], subject.system.names)
 
 
-def _parts(subject: Subject) -> list[Part]:
+def _parts(subject: Subject, verified: Any) -> list[Part]:
     system, study = subject.system, subject.study
     epidemic, can_solve = bool(system.infected), system.t_end is not None or subject.request.t_end is not None
     priced = bool(system.controls) and (system.running_cost, system.terminal_cost) != (0, 0)
@@ -57,7 +63,7 @@ def _parts(subject: Subject) -> list[Part]:
         Part("solutions", "Estimated error", solutions.errors, can_solve),
         Part("control", "Optimality system", control.optimality_system, priced),
         Part("control", "Optimum", control.optimum, priced and can_solve),
-        Part("verification", "Verification", checks.verification),
+        Part("verification", "Verification", lambda _: checks.verification(subject, verified())),
         Part(None, "Reproducing this report", checks.reproduction),
     ]
 
@@ -74,7 +80,7 @@ def _attempted(part: Part, subject: Subject) -> Iterator[Block]:
 
 
 def _sensitivity(subject: Subject) -> Iterator[Block]:
-    from fraccomp.runtime.plotting import draw_indices
+    from fraccomp.runtime.results.plotting import draw_indices
 
     yield from reproduction.sensitivity(subject.study)
     if any((indices := subject.study.data.get("r0_sensitivity", {})).values()):

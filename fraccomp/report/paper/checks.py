@@ -3,27 +3,41 @@
 import hashlib
 import platform
 import tokenize
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from importlib.metadata import version
+from pathlib import Path
 
 from fraccomp._version import __version__
-from fraccomp.report.paper.subject import Subject
+from fraccomp.report.paper.subject import Request, Subject
+from fraccomp.runtime.native.processes import meanwhile
+from fraccomp.spec.system import System
+from fraccomp.storage import modules
 from fraccomp.symbolic.derivation import Derivation
 from fraccomp.typeset.document import Block, Code, Verbatim
 from fraccomp.verification.outcome import Verification
-from fraccomp.verification.run import POINTS, outcomes
 
 _LIBRARIES = ("SymPy", "Numba", "NumPy", "SciPy", "Matplotlib", "Hypothesis")
 _LONGEST_LISTING = 20_000  # characters
 
 
-def verification(subject: Subject) -> Iterator[Block]:
-    request = subject.request
+def verifying(subject: Subject) -> AbstractContextManager[Callable[[], Verification]]:
+    """It takes as long as the rest of the report, so another process does it meanwhile."""
+    return meanwhile(_verified, subject.system, subject.module._SOURCE, subject.request)
+
+
+def _verified(system: System, source: str, request: Request) -> Verification:
+    from fraccomp.verification.run import POINTS, outcomes
+
+    module = modules.load(Path("model.py"), source)
     given = {"params": request.params, "initial": request.initial, "t_end": request.t_end, "method": request.method}
-    found = list(outcomes(Derivation(subject.system), subject.module, given, None, None, request.seed, POINTS))
-    result = Verification(subject.module.NAME, request.seed, found)
+    found = list(outcomes(Derivation(system), module, given, None, None, request.seed, POINTS))
+    return Verification(module.NAME, request.seed, found)
+
+
+def verification(subject: Subject, result: Verification) -> Iterator[Block]:
     if not result.passed:
-        names = ", ".join(outcome.name for outcome in found if outcome.status == "failed")
+        names = ", ".join(outcome.name for outcome in result if outcome.status == "failed")
         yield subject.failed(f"The verification fails for {names}. Do not rely on those results.")
     yield "Each property is checked by an independent route, at points drawn around the spec's values."
     yield result._table()

@@ -42,7 +42,9 @@ def values(subject: Subject) -> Iterator[Block]:
     if 0 < len(follow) <= _MOST_FORMULAS:
         yield "Some follow others:"
         yield from (study.formula(name, value, short=False) for name, value in follow.items())
-    problem = subject.module._model.read(1, None, None, subject.request.params, subject.request.initial, None).problem
+    problem = subject.module._model.read(
+        t_end=1, params=subject.request.params, initial=subject.request.initial
+    ).problem
     yield from _listed(
         "initial values", "State at t = 0", dict(zip(system.states, problem.initial.tolist(), strict=True))
     )

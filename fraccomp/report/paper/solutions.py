@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from fraccomp.errors import FraccompError, collecting_warnings, warn
 from fraccomp.report.paper.subject import Subject
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.plotting import MOST_PANELS, drawn, new_panels
-from fraccomp.runtime.review import far_off, thinned
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.results.plotting import MOST_PANELS, drawn, new_panels
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.runtime.solving.review import far_off, thinned
 from fraccomp.symbolic.flows import Flows
 from fraccomp.typeset.document import Block, Table
 from fraccomp.typeset.pictures import label_of
@@ -150,7 +150,7 @@ def errors(subject: Subject) -> Iterator[Block]:
 
 def _cases(subject: Subject) -> list[tuple[str, str, dict[str, float]]]:
     """A title, a legend and the orders to set. The spec's own orders need none set."""
-    field = subject.module._analyzer._field(subject.request.params, subject.request.initial)
+    field = subject.module._model.field(subject.request.params, subject.request.initial)
     names = field.order_names
     own = {field.values[name] for name in names}
     if not names:

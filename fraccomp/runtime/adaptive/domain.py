@@ -8,14 +8,14 @@ import numpy as np
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.switches import switch_values
 from fraccomp.runtime.adaptive.tableau import STAGES
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.problem.problem import Problem
 
 _ROUNDING = 1e-12  # of a base's largest magnitude
 
 
 def drop_floors_that_mislead(problem: Problem, path: Path, tolerance: float) -> bool:
     """Return whether there were any. The path is then that of another model."""
-    slots, switches = np.array(problem.model.floors, np.intp).reshape(-1, 2).T
+    slots, switches = np.array(problem.model.switches.floors, np.intp).reshape(-1, 2).T
     if not len(path.spans) or not (problem.parameters[slots] == 0).any():
         return False
     times, states = path.nodes()

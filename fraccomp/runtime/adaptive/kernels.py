@@ -1,33 +1,26 @@
-"""The steps of a solve to a tolerance. The model's functions come as pointers, so this compiles once for all models."""
+"""The steps of a solve to a tolerance. They call the model's functions by address, and so compile once."""
 
 import math
 from typing import Any
 
-from fraccomp.runtime import simd
-from fraccomp.runtime.adaptive.records import Log, Memory, Present, Stages, Stop
+from fraccomp.runtime.adaptive.records import Given, Log, Memory, Present, Stages, Stop
 from fraccomp.runtime.adaptive.stages import dot
 from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Tableau
-from fraccomp.runtime.jit import inlined_helper, inner_kernel, shared_kernel
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.calls import call_kernel
+from fraccomp.runtime.native.jit import inlined_kernel, inner_kernel, kernel
 
 _LAST = STAGES - 1
 _MOST_GROWTH = 8.0
 _CLEAR = 1e3  # a step this much longer than the shortest has left its singular point behind
 
 
-@shared_kernel
+@kernel
 def advance(
-    solve_stages: Any,
-    rates: Any,
-    slopes: Any,
-    rounding: Any,
     attempts: int,
-    p: Floats,
-    knots: Floats,
-    table: Floats,
-    loudest: Floats,
-    marks: Floats,
-    walks: Any,
+    controllers: Any,
+    given: Given,
     method: Tableau,
     memory: Memory,
     stages: Stages,
@@ -36,65 +29,67 @@ def advance(
 ) -> int:
     """Try so many steps, and leave the times of the next in `stages`.
 
-    `table` holds the controls at the knots. With no rows, the caller sets them at the stages. No step crosses a mark.
-    `solve_stages` comes as a pointer too, so that the two can compile side by side.
+    It calls `solve_stages` by its address, so that the two can compile side by side.
     """
-    walk = walks[0]
+    controller = controllers[0]
     while True:
-        shortest = _plan(walk, method, stages, knots, table, marks)
-        if attempts == 0 or walk.taken == len(log.spans):
+        shortest = _plan(controller, method, stages, given.knots, given.table, given.marks)
+        if attempts == 0 or controller.taken == len(log.spans):
             return Stop.PAUSED.value
         attempts -= 1
-        _weigh(walk.h, method, memory)
-        _recall(walk.h, method, memory, stages, now)
-        solve_stages(rates, slopes, rounding, p, loudest, walks, method, memory, stages, now)
-        error = walk.error
-        growth = min(walk.most_growth, max(0.1, 0.85 * error ** (-1 / STAGES))) if error < math.inf else 0.4
+        _weigh(controller.h, method, memory)
+        _recall(controller.h, method, memory, stages, now)
+        call_kernel(controller.solve_stages, (controllers, given, method, memory, stages, now))
+        error = controller.error
+        growth = min(controller.most_growth, max(0.1, 0.85 * error ** (-1 / STAGES))) if error < math.inf else 0.4
         if not error <= 1:
-            if walk.h > shortest:
-                walk.h, walk.most_growth = walk.h * growth, 1.0
+            if controller.h > shortest:
+                controller.h, controller.most_growth = controller.h * growth, 1.0
                 continue
-            if walk.forceable <= 0 or not walk.unsettled < 0.1:
+            if controller.forceable <= 0 or not controller.unsettled < 0.1:
                 return Stop.TOO_SHORT.value
-            walk.forceable -= 1
-        elif walk.h > _CLEAR * shortest:
-            walk.forceable = -1
+            controller.forceable -= 1
+        elif controller.h > _CLEAR * shortest:
+            controller.forceable = -1
         _absorb(method, memory, stages)
-        _record(walk, method, stages, now, log)
-        if walk.done == walk.length:
+        _record(controller, method, stages, now, log)
+        if controller.done == controller.length:
             return Stop.DONE.value
-        walk.h *= min(growth, 1.0) if walk.laboured else growth
-        walk.most_growth = _MOST_GROWTH
+        controller.h *= min(growth, 1.0) if controller.laboured else growth
+        controller.most_growth = _MOST_GROWTH
 
 
 @inner_kernel
-def _plan(walk: Any, method: Tableau, stages: Stages, knots: Floats, table: Floats, marks: Floats) -> float:
+def _plan(controller: Any, method: Tableau, stages: Stages, knots: Floats, table: Floats, marks: Floats) -> float:
     """Settle the step, its times and its controls. Return the length below which it cannot be cut."""
-    shortest = max(walk.shortest, 1e-15 * walk.done)
-    while marks[walk.mark] - walk.start < walk.done + 4 * shortest:
-        walk.mark += 1
-    goal = min(walk.length, marks[walk.mark] - walk.start)
-    h, left = max(shortest, min(walk.h, walk.longest)), goal - walk.done
+    shortest = max(controller.shortest, 1e-15 * controller.done)
+    while marks[controller.mark] - controller.start < controller.done + 4 * shortest:
+        controller.mark += 1
+    goal = min(controller.length, marks[controller.mark] - controller.start)
+    h, left = max(shortest, min(controller.h, controller.longest)), goal - controller.done
     # The length is a difference of two floats, so that the steps add up exactly.
-    walk.h = (goal if h >= left else walk.done + (left / 2 if 2 * h > left else h)) - walk.done
-    while walk.knot + 2 < len(knots) and knots[walk.knot + 1] <= walk.start + walk.done:
-        walk.knot += 1
-    row = walk.knot
+    controller.h = (goal if h >= left else controller.done + (left / 2 if 2 * h > left else h)) - controller.done
+    while controller.knot + 2 < len(knots) and knots[controller.knot + 1] <= controller.start + controller.done:
+        controller.knot += 1
+    row = controller.knot
     for stage in range(STAGES):
-        t = min(max(walk.start + (walk.done + method.nodes[stage] * walk.h), walk.earliest), walk.latest)
+        t = min(
+            max(controller.start + (controller.done + method.nodes[stage] * controller.h), controller.earliest),
+            controller.latest,
+        )
         stages.times[stage] = t
         while row + 2 < len(knots) and knots[row + 1] < t:
             row += 1
-        share = _share(walk, method.nodes[stage] * walk.h, knots[row], knots[row + 1])
+        share = _share(controller, method.nodes[stage] * controller.h, knots[row], knots[row + 1])
         for c in range(table.shape[1] if len(table) else 0):
             stages.controls[stage, c] = table[row, c] + share * (table[row + 1, c] - table[row, c])
     return 1.5 * shortest
 
 
-@inlined_helper
-def _share(walk: Any, into_step: float, before: float, after: float) -> float:
+@inlined_kernel
+def _share(controller: Any, into_step: float, before: float, after: float) -> float:
     """Not from the rounded time, whose steps a state that starts from 0 at the knot would try to follow."""
-    return min(1.0, max(0.0, (((walk.start - before) + walk.done) + into_step) / (after - before)))
+    return min(1.0, max(0.0, (((controller.start - before) + controller.done) + into_step) / (after - before)))
 
 
 @inner_kernel
@@ -178,18 +173,20 @@ def _absorb(method: Tableau, memory: Memory, stages: Stages) -> None:
 
 
 @inner_kernel
-def _record(walk: Any, method: Tableau, stages: Stages, now: Present, log: Log) -> None:
-    log.spans[walk.taken, 0], log.spans[walk.taken, 1] = walk.done, walk.h
-    near, far = (1 - method.nodes[_LAST - 2]) * walk.h, (1 - method.nodes[_LAST - 3]) * walk.h
+def _record(controller: Any, method: Tableau, stages: Stages, now: Present, log: Log) -> None:
+    log.spans[controller.taken, 0], log.spans[controller.taken, 1] = controller.done, controller.h
+    near, far = (1 - method.nodes[_LAST - 2]) * controller.h, (1 - method.nodes[_LAST - 3]) * controller.h
     for i in range(len(now.values)):
-        log.values[walk.taken, 0, i] = now.values[i]
+        log.values[controller.taken, 0, i] = now.values[i]
         for stage in range(STAGES):
-            log.values[walk.taken, 1 + stage, i] = stages.values[stage, i]
+            log.values[controller.taken, 1 + stage, i] = stages.values[stage, i]
         now.values[i], now.rates[i] = stages.values[_LAST, i], stages.rates[_LAST, i]
         now.peak[i] = max(now.peak[i], abs(now.values[i]))
         now.total_noise[i] += now.noise[i]
         slope = (now.values[i] - stages.values[_LAST - 2, i]) / near
         bend = (slope - (now.values[i] - stages.values[_LAST - 3, i]) / far) / (far - near)
         now.trend[0, i], now.trend[1, i] = slope + bend * near, bend
-    walk.done = walk.length if walk.h >= walk.length - walk.done else walk.done + walk.h
-    walk.taken += 1
+    controller.done = (
+        controller.length if controller.h >= controller.length - controller.done else controller.done + controller.h
+    )
+    controller.taken += 1

@@ -1,59 +1,33 @@
-"""Joining a model's functions to the two kernels of the adaptive solver."""
+"""Getting the kernels of the adaptive solver ready."""
 
-import threading
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cache
 
-import numba
 import numpy as np
 
 from fraccomp.runtime.adaptive.kernels import advance
-from fraccomp.runtime.adaptive.path import interpolated
-from fraccomp.runtime.adaptive.records import WALK, blank_memory, new_log, new_present, new_stages
+from fraccomp.runtime.adaptive.path import interpolation_job
+from fraccomp.runtime.adaptive.records import CONTROLLER, Given, Work, blank_memory, new_log, new_present, new_stages
 from fraccomp.runtime.adaptive.stages import solve_stages
-from fraccomp.runtime.adaptive.switches import switch_values
-from fraccomp.runtime.adaptive.tableau import STAGES, radau
-from fraccomp.runtime.exponentials import sum_of_exponentials
-from fraccomp.runtime.pointers import (
-    A_MATRIX,
-    A_ROW,
-    SETS_A_MATRIX,
-    SETS_A_ROW,
-    compiling_beside,
-    pointer,
-    pointer_type,
-)
-from fraccomp.runtime.problem import Problem
-
-_TAKEN = SETS_A_ROW, SETS_A_MATRIX, SETS_A_ROW
-_LINKING = threading.Lock()  # or each thread of a sweep would start a process
-_linked: list[Any] = []  # `advance` and the pointer to `solve_stages`, once they are compiled
+from fraccomp.runtime.adaptive.tableau import radau
+from fraccomp.runtime.memory.exponentials import set_exponentials
+from fraccomp.runtime.model.jacobian import set_jacobian
+from fraccomp.runtime.native.functions import call_jobs
+from fraccomp.runtime.native.jit import types_of
+from fraccomp.runtime.native.parallel import compile_together
 
 
-def stepper(problem: Problem) -> Callable[..., int]:
-    """`advance`, waiting for its arguments from `attempts` on."""
-    with _LINKING:
-        if not _linked:
-            _linked.extend(_link(problem))
-    return partial(_linked[0], _linked[1], *_pointers(problem))
-
-
-def _link(problem: Problem) -> tuple[Any, Any]:
-    examples = np.zeros(1, WALK), radau(), blank_memory(1, 1, 1), new_stages(1, 1), new_present(np.zeros(1))
-    functions, records = [*map(pointer_type, _TAKEN)], [*map(numba.typeof, examples)]
-    of_stages = (*functions, A_ROW, A_ROW, *records)
-    inputs = numba.int64, A_ROW, A_ROW, A_MATRIX, A_ROW, A_ROW
-    with compiling_beside(solve_stages, of_stages, advance):
-        entry = advance.compile((pointer_type(of_stages), *functions, *inputs, *records, numba.typeof(new_log(1, 1))))
-        # The solve's small kernels compile now too, while the other process works.
-        _pointers(problem)
-        sum_of_exponentials(1, 1, 1)
-        switch_values(problem, 1.0, np.zeros(0), np.zeros((len(problem.initial), 0)))
-        interpolated(np.zeros((0, 1 + STAGES, 1)), np.zeros(0, np.int64), np.zeros(0))
-    return entry, pointer(solve_stages, of_stages)
-
-
-def _pointers(problem: Problem) -> list[Any]:
-    model = problem.model
-    return [*map(pointer, (model.rates, model.slopes, model.rounding), _TAKEN)]
+@cache
+def linked() -> tuple[Callable[..., int], int]:
+    """`advance`, which then takes no time to check its arguments, and the address of `solve_stages`."""
+    row, matrix = np.zeros(1), np.zeros((1, 1))
+    records = blank_memory(1, 1, 1), new_stages(1, 1), new_present(row), new_log(1, 1)
+    types = types_of(0, *Work(np.zeros(1, CONTROLLER), Given(row, row, matrix, row, row), radau(), *records))
+    short_jobs = [
+        (set_exponentials, types_of(0.0, 0.0, 0.0, matrix, row, row)),
+        (set_jacobian, types_of(0, 0, 0.0, row, row, row, matrix)),
+        interpolation_job(),
+        *call_jobs(),
+    ]
+    compile_together([(solve_stages, types[1:-1]), (advance, types)], short_jobs)
+    return advance.compile(types), solve_stages.address(types[1:-1])

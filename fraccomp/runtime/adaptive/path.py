@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.runtime import simd
-from fraccomp.runtime.adaptive.switches import Stretch
+from fraccomp.runtime.adaptive.switches import Segment
 from fraccomp.runtime.adaptive.tableau import STAGES, radau
-from fraccomp.runtime.grid import EVEN_INTERVALS, Grid
-from fraccomp.runtime.jit import exact_kernel
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.jit import exact_kernel, types_of
+from fraccomp.runtime.native.parallel import Job
+from fraccomp.runtime.problem.grid import EVEN_INTERVALS, Grid
 
 _SAG = 1e-3  # of a straight line between two kept times, as a share of the state's size
 _MOST_PARTS = 32
@@ -21,17 +22,17 @@ _SHORTEST_KEPT = 1e-6  # as a share of the time: shorter steps only close in on 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    stretches: list[Stretch]
-    stretch_of_step: np.ndarray
+    segments: list[Segment]
+    segment_of_step: np.ndarray
     spans: Floats  # [step, (start within its stretch, length)]
     values: Floats  # [step, start and stages, state]
     rounding: Floats  # for each state, a generous bound on what rounding has done to it
     noise: Floats  # for each state, the size below which it is rounding error, or of no account
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def t_end(self) -> float:
-        return self.stretches[-1].end
+        return self.segments[-1].end
 
     @cached_property
     def sizes(self) -> Floats:
@@ -45,14 +46,14 @@ class Path:
 
     def at(self, times: Floats) -> Floats:
         """[state, time]. At t = 0 it is the value after any jump."""
-        starts, _, earliest, _ = self._stretch_table.T
+        starts, _, earliest, _ = self._segment_table.T
         if len(starts) == 1:
             within, steps = times, np.searchsorted(self.spans[:, 0], times, side="right") - 1
         else:
-            stretch = np.searchsorted(earliest[1:], times, side="right")
-            within = times - starts[stretch]
+            segment = np.searchsorted(earliest[1:], times, side="right")
+            within = times - starts[segment]
             # Complex numbers sort by one part and then by the other.
-            steps = np.searchsorted(self.stretch_of_step + 1j * self.spans[:, 0], stretch + 1j * within, "right") - 1
+            steps = np.searchsorted(self.segment_of_step + 1j * self.spans[:, 0], segment + 1j * within, "right") - 1
         start, length = self.spans.take(steps, axis=0).T
         shares = np.minimum((within - start) / np.maximum(length, 1e-300), 1)
         # Such a step may cross a jump. Its stages are right, but the polynomial through them overshoots.
@@ -62,11 +63,15 @@ class Path:
 
     def within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """[state, point], at a share of each of these steps."""
-        return interpolated(self.values, steps, shares)
+        result = np.empty((self.values.shape[2], len(steps)))
+        _interpolate(
+            self.values, steps.astype(np.int64, copy=False), shares, radau().nodes, _lagrange_factors(), result
+        )
+        return result
 
     def times_within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """The same points in time, on their own side of each switch."""
-        starts, _, earliest, latest = self._stretch_table[self.stretch_of_step[steps]].T
+        starts, _, earliest, latest = self._segment_table[self.segment_of_step[steps]].T
         return np.clip(starts + (self.spans[steps, 0] + shares * self.spans[steps, 1]), earliest, latest)
 
     def nodes(self) -> tuple[Floats, Floats]:
@@ -88,23 +93,22 @@ class Path:
         )
         kept = (times >= resolved_from) & (self.spans[steps, 1] >= _SHORTEST_KEPT * times)
         even = Grid(self.t_end, EVEN_INTERVALS).all_times()
-        return np.unique(np.concatenate([even, times[kept], self._stretch_table[:, 0]]))
+        return np.unique(np.concatenate([even, times[kept], self._segment_table[:, 0]]))
 
     @cached_property
-    def _stretch_table(self) -> Floats:
-        return np.array(self.stretches)
+    def _segment_table(self) -> Floats:
+        return np.array(self.segments)
 
     @cached_property
     def _node_times(self) -> Floats:
-        starts, _, earliest, latest = self._stretch_table[self.stretch_of_step].T[..., None]
+        starts, _, earliest, latest = self._segment_table[self.segment_of_step].T[..., None]
         within = self.spans[:, :1] + np.append(0, radau().nodes) * self.spans[:, 1:]
         return np.minimum(np.maximum(starts + within, earliest), latest).ravel()
 
 
-def interpolated(values: Floats, steps: np.ndarray, shares: Floats) -> Floats:
-    result = np.empty((values.shape[2], len(steps)))
-    _interpolate(values, steps.astype(np.int64, copy=False), shares, radau().nodes, _lagrange_factors(), result)
-    return result
+def interpolation_job() -> Job:
+    row = np.zeros(1)
+    return _interpolate, types_of(np.zeros((1, 1, 1)), np.zeros(1, np.int64), row, row, row, np.zeros((1, 1)))
 
 
 @exact_kernel

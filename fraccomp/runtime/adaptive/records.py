@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Complexes
-from fraccomp.runtime.exponentials import sum_of_exponentials, tail_exponential
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.linear import new_places
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Complexes, Tableau
+from fraccomp.runtime.memory.exponentials import sum_of_exponentials, tail_exponential
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.linear import new_places
+from fraccomp.runtime.problem.problem import Problem
 
 
 class Stop(IntEnum):
     PAUSED = 0
     DONE = 1
-    TOO_SHORT = 2  # the shortest step is too long, and the walk may not force one
+    TOO_SHORT = 2  # the shortest step is too long, and no more may be forced
 
 
-# A walk crosses one stretch between switches. It counts time from the start of that, so as to resolve it.
-WALK = np.dtype(
+# The step size controller, on one segment between switches. It counts time from the start of that, so as to resolve it.
+CONTROLLER = np.dtype(
     [
         ("start", "f8"),
         ("length", "f8"),
@@ -34,6 +34,10 @@ WALK = np.dtype(
         ("mark", "i8"),  # the next
         ("tolerance", "f8"),
         ("jitter", "f8"),  # see Inputs
+        ("solve_stages", "i8"),  # an address, as are the next three
+        ("rhs", "i8"),
+        ("jacobian", "i8"),  # or 0 to take differences
+        ("rounding", "i8"),  # or 0 if the model has none
         ("most_growth", "f8"),  # of the next step
         ("forceable", "i8"),  # how many of the shortest steps may yet be taken whatever their error; -1 when clear
         ("taken", "i8"),  # rows in the log
@@ -45,6 +49,14 @@ WALK = np.dtype(
     ],
     align=True,
 )
+
+
+class Given(NamedTuple):
+    parameters: Floats
+    knots: Floats
+    table: Floats  # the controls at the knots. With no rows, the caller sets them at the stages
+    loudest: Floats  # see Inputs
+    marks: Floats  # times that no step crosses
 
 
 class Memory(NamedTuple):
@@ -96,6 +108,18 @@ class Present(NamedTuple):
 class Log(NamedTuple):
     spans: Floats  # [step, (start, length)]
     values: Floats  # [step, start and stages, state]
+
+
+class Work(NamedTuple):
+    """The arguments of the kernels."""
+
+    controllers: NDArray[np.void]  # one CONTROLLER
+    given: Given
+    method: Tableau
+    memory: Memory
+    stages: Stages
+    now: Present
+    log: Log
 
 
 def new_memory(problem: Problem, shortest: float, longest: float) -> Memory:

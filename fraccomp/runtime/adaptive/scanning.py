@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fraccomp.runtime.failures import NeedsEqualSteps
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.guards.failures import NeedsEqualSteps
+from fraccomp.runtime.native.arrays import Floats
 
 MAX_SWITCHES = 20_000
 _NARROWINGS = 40
@@ -34,7 +34,7 @@ def jumps(table: Table, times: Floats, values: Floats, least: Floats) -> Floats:
     return _closed_in_on(table, times, values, matters)
 
 
-def throws(table: Table, times: Floats, is_stair: np.ndarray) -> Floats:
+def switching_times(table: Table, times: Floats, is_stair: np.ndarray) -> Floats:
     """The last float before each change of a stair, or of a level's sign."""
 
     def settings(values: Floats) -> Floats:
@@ -54,7 +54,7 @@ def roots_and_turns(table: Table, times: Floats) -> Floats:
     if len(at) > MAX_SWITCHES:
         raise TooManySwitches
     turns = _least_between(table, times[at], times[at + 2], column, -rises[at, column])
-    return np.union1d(turns, throws(table, np.union1d(times, turns), np.zeros(values.shape[1], bool)))
+    return np.union1d(turns, switching_times(table, np.union1d(times, turns), np.zeros(values.shape[1], bool)))
 
 
 def sharp_bends(times: Floats, values: Floats, least: Floats, jumps: Floats) -> Floats:

@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError
-from fraccomp.runtime import memory
+from fraccomp.runtime.adaptive.failures import LeftDomain, StartTooCoarse, TooManySteps
+from fraccomp.runtime.adaptive.integrate import Bounds, Integration
+from fraccomp.runtime.adaptive.linking import linked
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.switches import Inputs, crossings, survey
-from fraccomp.runtime.adaptive.trouble import LeftDomain, StartTooCoarse, TooManySteps
-from fraccomp.runtime.adaptive.walk import Bounds, Walk
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.guards.failures import NeedsEqualSteps
+from fraccomp.runtime.guards.size import require_memory
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
 
 _LOOSEST = 1e-4
 _TIGHTEST = 1e-15
 _TIGHTENING = 30
+_DOMAIN_TOL = 1e-5
 # The shortest step, as a share of t_end and of the time from a switch to the next that is asked for.
 _OF_THE_END, _OF_AN_OUTPUT = 1e-14, 1e-11
 # Each further pass cuts both bounds on the step, or errors made at a bound would not show in the comparison.
@@ -43,7 +46,7 @@ class Result(NamedTuple):
     path: Path
     values: Floats
     error_estimate: float
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def solve(
@@ -55,7 +58,7 @@ def solve(
     """
     names, kept = problem.model.states, times
     if times is not None:
-        memory.require(8 * len(times) * (4 * len(names) + 16), "Keep fewer times in t_eval.")
+        require_memory(8 * len(times) * (4 * len(names) + 16), "Keep fewer times in t_eval.")
 
     def compare(coarse: Path, fine: Path) -> Comparison:
         nonlocal kept
@@ -70,8 +73,27 @@ def solve(
     return kept, result
 
 
+def attempt(problem: Problem, t_end: float, tol: float, times: Floats | None = None) -> Result | None:
+    """For a second opinion, which may be none."""
+    try:
+        return solve(problem, t_end, tol, np.array([t_end]) if times is None else times)[1]
+    except (SolverError, NeedsEqualSteps):
+        return None
+
+
+def floors_raised(problem: Problem, t_end: float) -> bool:
+    """Raise to 0 the floors of those bases of powers that do not really go below it. Return whether any rose."""
+    slots = [slot for slot, _ in problem.model.switches.floors]
+    if not slots or (problem.parameters[slots] == 0).any():
+        return False
+    return attempt(problem, t_end, _DOMAIN_TOL) is not None and bool((problem.parameters[slots] == 0).any())
+
+
 def refine(problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Compare, patient: bool) -> Result:
     """It leaves at 0 the problem's floors that only rounding reaches."""
+    if not problem.model.switches.are_known:
+        raise NeedsEqualSteps
+    linked()  # first, so that all its kernels compile side by side
     problem.set_floors(0.0)
     try:
         return _refine(problem, t_end, tol, times, compare, patient)
@@ -85,25 +107,27 @@ def _refine(
 ) -> Result:
     wanted = np.array([t_end]) if times is None else times
     inputs = survey(problem, t_end, max(1e-30 * wanted[wanted > 0].min(initial=t_end), 1e-300))
-    starts = np.array([stretch.start for stretch in inputs.stretches])
+    starts = np.array([segment.start for segment in inputs.segments])
     waits = wanted - starts[np.searchsorted(starts, wanted, side="right") - 1]
     shortest = min(_OF_THE_END * t_end, _OF_AN_OUTPUT * waits[waits > 0].min(initial=t_end))
-    longest = t_end / (_FEWEST_UNDER_PULSES if problem.model.may_pulse or problem.controls.called else _FEWEST_STEPS)
+    longest = t_end / (
+        _FEWEST_UNDER_PULSES if problem.model.switches.may_pulse or problem.controls.called else _FEWEST_STEPS
+    )
 
     tolerance, least, marks, failed = min(tol, _LOOSEST), max(1e-250 * t_end, 1e-290), np.zeros(0), False
     strayed = False
     coarse: Path | None = None
     best: tuple[Path, Comparison, Bounds] | None = None
     while best is None or (best[1].difference > tol and tolerance >= _TIGHTEST):
-        if coarse is not None and problem.model.switch_kinds:
+        if coarse is not None and problem.model.switches.kinds:
             # The last pass may have stepped over a narrow window of a state. With a mark at its edges, this one cannot.
             marks = np.append(marks, crossings(problem, t_end, coarse.at, coarse.stage_times()))
         bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks, patient)
         try:
-            fine = Walk(problem, inputs, bounds).finish()
-        except LeftDomain as trouble:
+            fine = Integration(problem, inputs, bounds).finish()
+        except LeftDomain as error:
             if not strayed:  # it may only have stepped over a pole or a switch, which a mark will prevent
-                marks = np.append(marks, crossings(problem, t_end, trouble.path.at, trouble.path.stage_times()))
+                marks = np.append(marks, crossings(problem, t_end, error.path.at, error.path.stage_times()))
                 problem.set_floors(0.0)
             strayed = True
             continue
@@ -127,22 +151,22 @@ def _refine(
         tolerance, shortest, longest = tolerance / _TIGHTENING, shortest * _CUT_OF_SHORTEST, longest * _CUT_OF_LONGEST
 
     path, (values, difference, subject), bounds = best
-    doubts, rounding = inputs.doubts + path.doubts, None
+    warnings, rounding = inputs.warnings + path.warnings, None
     if (path.rounding / path.scales).max() > max(tol, _USUAL_ROUNDING * len(path.spans)):
         rounding = _effect_of_rounding(problem, inputs, bounds, path, compare)
     if rounding is not None and rounding.difference > tol and rounding.difference * _TIGHTENING > difference:
-        doubts += (
+        warnings += (
             f"The tolerance {tol:g} may not be met: rounding leaves {rounding.subject} uncertain by "
             f"{rounding.difference:.1e} of its size. Raise tol or, if the equations subtract nearly equal numbers, "
             "solve for their difference instead.",
         )
     elif difference > tol:
-        doubts += (
+        warnings += (
             f"The tolerance {tol:g} was not reached: the two finest solves differ by {difference:.1e} of its size in "
             f"{subject}. Either the model magnifies rounding errors that much, as a chaotic one does, or it has a "
             "feature too narrow for the steps. A shorter t_end helps with both.",
         )
-    return Result(path, values, max(difference, rounding.difference if rounding else 0, _ROUNDING), doubts)
+    return Result(path, values, max(difference, rounding.difference if rounding else 0, _ROUNDING), warnings)
 
 
 def _effect_of_rounding(
@@ -153,6 +177,6 @@ def _effect_of_rounding(
         nudged = np.where(problem.initial == 0, 0, np.nextafter(problem.initial, towards))
         with suppress(SolverError, LeftDomain, StartTooCoarse):
             other = replace(problem, initial=nudged, parameters=problem.parameters.copy())
-            found = compare(Walk(other, inputs, bounds).finish(), path)
+            found = compare(Integration(other, inputs, bounds).finish(), path)
             return found._replace(difference=_MARGIN * found.difference)
     return None

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccomp.runtime.adaptive import scanning
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
 
 # Intervals: primes, so that no period divides them. A function has no formula that would point to its pulses.
 _SCANNED, _SCANNED_OF_A_FUNCTION = 4_099, 32_771
@@ -20,7 +20,7 @@ _UNFOLLOWED = (
 )
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """From one switch to the next. Its equations hold from `earliest` to `latest`, within a bit of its ends."""
 
     start: float
@@ -32,14 +32,14 @@ class Stretch(NamedTuple):
 class Inputs(NamedTuple):
     """What is known before a solve."""
 
-    stretches: list[Stretch]
+    segments: list[Segment]
     landmarks: Floats  # times within smooth pulses and steep fronts
     knots: Floats
     table: Floats  # the controls at the knots; no rows if any is a function
     bends: Floats  # at each inner knot, how far the data are off a straight line, as a share of their value
     loudest: Floats  # each control's value of largest magnitude
     jitter: float  # the rounding error of a function for a control, which that of t may magnify, in units of its own
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def marks(self, tolerance: float) -> Floats:
         """The times at which a step must end."""
@@ -48,7 +48,7 @@ class Inputs(NamedTuple):
 
     def narrowest(self, tolerance: float) -> tuple[float, float]:
         """The shortest time from one switch to the next, and from one mark to the next; infinite with none."""
-        lengths = [each.end - each.start for each in self.stretches if each.end > each.start]
+        lengths = [each.end - each.start for each in self.segments if each.end > each.start]
         gaps = np.diff(np.unique(self.marks(tolerance)))
         return min(lengths) if len(lengths) > 1 else np.inf, float(gaps.min(initial=np.inf))
 
@@ -58,7 +58,7 @@ def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
     model, controls, knots = problem.model, problem.controls, problem.controls.knots(t_end)
     at_knots = np.broadcast_to(controls.at_times(t_end, knots), (len(knots), len(model.controls)))
     before = landmarks = np.zeros(0)
-    scanned, jitter, doubts = at_knots, 1.0, tuple[str, ...]()
+    scanned, jitter, warnings = at_knots, 1.0, tuple[str, ...]()
     if controls.called:
         times = np.linspace(earliest, t_end, _SCANNED_OF_A_FUNCTION + 1)
         scanned = controls.at_times(t_end, times)
@@ -78,23 +78,23 @@ def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
         try:
             landmarks = np.union1d(landmarks, scanning.roots_and_turns(levels, scanning.dense_enough(levels, times)))
         except scanning.TooManySwitches:
-            doubts = (_UNFOLLOWED,)
+            warnings = (_UNFOLLOWED,)
     if (sharp := is_timed & ~is_smooth).any():
         table = _table(problem, t_end, no_states, sharp)
         times = np.union1d(scanning.dense_enough(table, times), np.append(landmarks, knots[1:]))
-        before = np.union1d(before, scanning.throws(table, times, is_stair[sharp]))
+        before = np.union1d(before, scanning.switching_times(table, times, is_stair[sharp]))
     after = np.nextafter(before, np.inf)
     meant = _meant(_table(problem, t_end, no_states, sharp & ~is_stair), before, after) if len(before) else []
     ends = zip([0.0, *meant], [*meant, t_end], [earliest, *after.tolist()], [*before.tolist(), t_end], strict=True)
     return Inputs(
-        stretches=[Stretch(*each) for each in ends],
+        segments=[Segment(*each) for each in ends],
         landmarks=landmarks,
         knots=knots,
         table=at_knots[: 0 if controls.called else None].copy(),
         bends=_bends(knots, at_knots[:, controls.sampled]),
         loudest=scanned[np.abs(scanned).argmax(axis=0), np.arange(scanned.shape[1])],
         jitter=jitter,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -102,28 +102,29 @@ def crossings(problem: Problem, t_end: float, states: Callable[[Floats], Floats]
     """When a solution, which these times follow closely, throws a switch that depends on the states."""
     is_stair, is_timed, _ = _kinds(problem.model)
     chosen = ~is_timed
-    chosen[[switch for _, switch in problem.model.floors]] = False  # rounding alone takes these across 0
+    chosen[[switch for _, switch in problem.model.switches.floors]] = False  # rounding alone takes these across 0
     if not chosen.any():
         return np.zeros(0)
     try:
-        return scanning.throws(_table(problem, t_end, states, chosen), times, is_stair[chosen])
+        return scanning.switching_times(_table(problem, t_end, states, chosen), times, is_stair[chosen])
     except scanning.TooManySwitches:  # a level that is nothing but rounding error
         return np.zeros(0)
 
 
 def switch_values(problem: Problem, t_end: float, times: Floats, states: Floats) -> Floats:
     """[time, switch]."""
-    model, out = problem.model, np.empty((len(times), len(problem.model.switch_kinds)))
-    if model.tabulate_switches is not None:
-        controls = problem.controls.at_times(t_end, times) if len(times) else problem.controls.constants
-        model.tabulate_switches(times, states, problem.parameters, controls, out)
+    switches = problem.model.switches
+    if switches.levels is None or not len(times):
+        return np.empty((len(times), len(switches.kinds)))
+    controls = problem.controls.at_times(t_end, times)
+    out = switches.levels.along(times, states, problem.parameters, controls, len(switches.kinds)).T
     return out if np.abs(out).max(initial=0) <= _HUGE else np.nan_to_num(out).clip(-_HUGE, _HUGE)
 
 
 def _kinds(model: Definition) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each switch, whether it is a stair, whether it is known beforehand, and whether it is smooth."""
-    is_stair, is_timed = np.array(model.switch_kinds, bool).reshape(-1, 2).T
-    return is_stair, is_timed, np.arange(len(is_stair)) >= len(is_stair) - model.smooth_switches
+    is_stair, is_timed = np.array(model.switches.kinds, bool).reshape(-1, 2).T
+    return is_stair, is_timed, np.arange(len(is_stair)) >= len(is_stair) - model.switches.smooth
 
 
 def _table(problem: Problem, t_end: float, states: Callable[[Floats], Floats], chosen: np.ndarray) -> scanning.Table:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 STAGES = 9
 SYSTEMS = (STAGES + 1) // 2  # Newton's method solves one for each eigenvalue of A, or pair of them

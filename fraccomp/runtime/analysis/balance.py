@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from fraccomp.runtime.analysis.field import Field
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 Indices = NDArray[np.intp]
 
@@ -29,7 +29,7 @@ class Balance:
     @property
     def is_linear(self) -> bool:
         one, other = self.slopes(np.array([self.typical, 3 * self.typical * self.pattern]))
-        return not self.field.structure.switches and np.allclose(one, other, rtol=1e-12, atol=0)
+        return not self.field.model.equations.jumps and np.allclose(one, other, rtol=1e-12, atol=0)
 
     def whole(self, unknowns: Floats) -> Floats:
         points = np.tile(self._start, (len(unknowns), 1))

@@ -8,7 +8,7 @@ from fraccomp.errors import FraccompError
 from fraccomp.runtime.analysis.balance import Balance
 from fraccomp.runtime.analysis.field import Field
 from fraccomp.runtime.analysis.roots import find_roots, nearest_roots
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 
 class DiseaseFree(NamedTuple):
@@ -21,16 +21,16 @@ class DiseaseFree(NamedTuple):
 
 def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree:
     """`nearby` is the result at almost the same values, which saves a search."""
-    structure = field.structure
-    if structure.unexposed is None or structure.disease_free is None:
-        raise FraccompError(structure.no_r0)
-    start = field.limits(structure.unexposed, field.initial[None], field.initial.shape)[0]
-    formula = field.call(structure.disease_free, start[None], start.shape)[0]
-    given = list(structure.given)
+    epidemic = field.epidemic
+    if epidemic.no_r0 is not None:
+        raise FraccompError(epidemic.no_r0)
+    start = field.limits(epidemic.unexposed, field.initial[None], field.initial.shape)[0]
+    formula = field.call(epidemic.disease_free, start[None], start.shape)[0]
+    given = list(epidemic.given)
     if not np.isfinite(formula[given]).all():
         raise FraccompError("With these parameters, a value in the spec's disease_free is undefined. Change them.")
     start[given] = formula[given]
-    free = np.setdiff1d(np.arange(len(start)), [*structure.infected, *structure.tallies, *given])
+    free = np.setdiff1d(np.arange(len(start)), [*epidemic.infected, *epidemic.tallies, *given])
     if nearby is not None and np.array_equal(formula, nearby.point) and not field.rates(formula[None])[0, free].any():
         return nearby
     if not len(free):
@@ -38,7 +38,7 @@ def disease_free(field: Field, nearby: DiseaseFree | None = None) -> DiseaseFree
 
     guess = np.where(np.isfinite(formula), formula, start)
     balance = Balance(field, free, start, guess)
-    susceptible, nonnegative = list(structure.susceptible), start[free] >= 0
+    susceptible, nonnegative = list(epidemic.susceptible), start[free] >= 0
 
     def rank(values: Floats) -> tuple[bool, bool, int, float]:
         point = balance.whole(values[None])[0]

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, abridged, raise_faults, warn
-from fraccomp.notebook import html_table
-from fraccomp.runtime import arguments
 from fraccomp.runtime.analysis.balance import Balance, Indices
 from fraccomp.runtime.analysis.disease_free import disease_free
 from fraccomp.runtime.analysis.field import Field
 from fraccomp.runtime.analysis.local_stability import Linearisation
 from fraccomp.runtime.analysis.reproduction import irreducible_blocks
 from fraccomp.runtime.analysis.roots import MOST_ROOTS, Flags, find_roots
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.typeset.notebook import html_table
 
 _KINDS = ("disease-free", "endemic", "other")
 
@@ -36,8 +36,8 @@ class Equilibrium(Mapping[str, float]):
         self._linearisation = Linearisation(balance, point)
         self.y = _with_tallies(field, point)
         self._values = dict(zip(field.model.states, self.y.tolist(), strict=True))
-        infected = list(field.structure.infected)
-        inhabited = point[balance.free].any() or not field.structure.susceptible
+        infected = list(field.epidemic.infected)
+        inhabited = point[balance.free].any() or not field.epidemic.susceptible
         self.kind = "endemic" if point[infected].any() else "disease-free" if infected and inhabited else "other"
         self.isolated = isolated
         self.eigenvalues = _eigenvalues(self._linearisation.jacobian)
@@ -81,8 +81,8 @@ class Equilibria(list[Equilibrium]):
 
 
 def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equilibrium]:
-    structure = field.structure
-    free = np.setdiff1d(np.arange(len(field.initial)), structure.tallies)
+    epidemic = field.epidemic
+    free = np.setdiff1d(np.arange(len(field.initial)), epidemic.tallies)
     healthy = _disease_free_point(field, free)
     balance = Balance(field, free, field.initial, healthy)
     seeds = [*([] if healthy is None else [healthy]), *_read_guesses(field, guesses), field.initial]
@@ -93,14 +93,14 @@ def equilibria(field: Field, guesses: Iterable[Mapping[str, float]]) -> list[Equ
     if healthy is not None and not (roots and np.array_equal(roots[0].values, healthy[free])):
         # It has other totals than the initial values, so it lies on a continuum, and stands for all on it.
         found.append(Equilibrium(balance, healthy + 0.0, isolated=False))
-        roots = [root for root in roots if balance.whole(root.values[None])[0, list(structure.infected)].any()]
+        roots = [root for root in roots if balance.whole(root.values[None])[0, list(epidemic.infected)].any()]
     for values, isolated in roots[:MOST_ROOTS]:
         if healthy is not None and np.array_equal(values, healthy[free]):
             point = healthy
         else:
             point = _with_totals_kept(field, balance.whole(values[None])[0])
         found.append(Equilibrium(balance, point + 0.0, isolated))
-    infected = list(structure.infected)
+    infected = list(epidemic.infected)
     # The one that R0 belongs to was found first, and stays first.
     if infected:
         found.sort(key=lambda each: (_KINDS.index(each.kind), each.y[infected].sum()))
@@ -123,7 +123,7 @@ def _disease_free_point(field: Field, free: Indices) -> Floats | None:
 
 def _with_totals_kept(field: Field, point: Floats) -> Floats:
     """A tally holds what the other states have lost of a conserved total."""
-    if tallies := list(field.structure.tallies):
+    if tallies := list(field.epidemic.tallies):
         totals = Balance(field, np.arange(len(point)), field.initial).totals
         point[tallies] += np.linalg.lstsq(totals[:, tallies], totals @ (field.initial - point))[0]
     return point
@@ -149,18 +149,18 @@ def _must_be_nonnegative(balance: Balance) -> Flags:
     """States declared so and, in an epidemic, the infected and all whose rates keep them from falling below 0."""
     field, free = balance.field, balance.free
     declared = np.array([field.model.states[state] in field.model.nonnegative for state in free], bool)
-    if not field.structure.infected:
+    if not field.epidemic.infected:
         return declared
     kept = field.initial[free] >= 0
     for size in (1e-3, 1e-6):
         points = balance.whole(size * balance.typical * balance.pattern * (1 - np.eye(len(free))))
         kept &= ~(field.rates(points)[np.arange(len(free)), free] < 0)
-    return declared | kept | np.isin(free, field.structure.infected)
+    return declared | kept | np.isin(free, field.epidemic.infected)
 
 
 def _with_tallies(field: Field, point: Floats) -> Floats:
     """A tally that goes on counting has no finite value."""
-    tallies, values = list(field.structure.tallies), point.copy()
+    tallies, values = list(field.epidemic.tallies), point.copy()
     if tallies:
         rates, sizes = field.rates(point[None])[0], np.abs(np.nan_to_num(field.slopes(point[None])[0])) @ np.abs(point)
         counting = [state for state in tallies if abs(rates[state]) > 1e-10 * sizes[state]]

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError, warn
-from fraccomp.notebook import html_table
-from fraccomp.runtime import arguments
 from fraccomp.runtime.analysis.field import Field
 from fraccomp.runtime.analysis.tangents import Growth, follow_tangents
-from fraccomp.runtime.grid import Grid, count_steps
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.grid import Grid, count_steps
+from fraccomp.typeset.notebook import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +22,7 @@ _FIRST_STEPS = 20_000
 _FEWEST_STEPS_OF_A_RESTART = 32  # each begins with the t^a of a fresh start
 _MOST_WORK = 2e10  # products, for a step that is chosen
 MOST_ORDERS = 1_000
+_MOST_STATES = 60  # the time grows as their cube
 # The step times the rate of the fastest mode.
 _RESOLVED, _COARSE = 0.03, 0.5
 
@@ -50,7 +51,7 @@ class Exponents:
         return self._draw(pyplot.figure())
 
     def _draw(self, figure: "Figure") -> "Figure":
-        from fraccomp.runtime.plotting import draw_exponents
+        from fraccomp.runtime.results.plotting import draw_exponents
 
         return draw_exponents(figure, self.method, "t", self.t, self.history)
 
@@ -69,7 +70,7 @@ class ExponentsByOrder:
         return self._draw(pyplot.figure())
 
     def _draw(self, figure: "Figure") -> "Figure":
-        from fraccomp.runtime.plotting import draw_exponents
+        from fraccomp.runtime.results.plotting import draw_exponents
 
         return draw_exponents(figure, self.method, "order", self.orders, self.exponents)
 
@@ -81,7 +82,7 @@ def exponents(field: Field, t_end: float, method: Any, h_norm: Any, steps: Any, 
     end = t_end if restarts is None else restarts * float(h_norm)
     if not 0 <= (skipped := arguments.number(transient, "transient")) < end:
         raise FraccompError(f"transient is {skipped:g}, but must be from 0 to below t_end, which is {end:g}.")
-    if field.structure.switches:
+    if field.model.equations.jumps:
         warn("The rates switch with the states. If they jump there, the exponents miss what the jumps contribute.")
     grid, growth = _resolved_growth(field, end, restarts, count_steps(end, steps, None))
     first = min(int(np.searchsorted(growth.times, skipped)), len(growth.times) - 2)
@@ -104,7 +105,7 @@ def by_order(field: Field, orders: Any, exponents_at: Callable[[dict[str, Any]],
 
 
 def _count_restarts(field: Field, t_end: float, method: Any, h_norm: Any) -> int | None:
-    if field.structure.advance_tangents is None:
+    if len(field.initial) > _MOST_STATES or not field.model.equations.jacobian_address:
         raise FraccompError(
             "Lyapunov exponents are limited to 60 states, and to 6,000 symbols, numbers and operations in the "
             "Jacobian. Merge groups of states."

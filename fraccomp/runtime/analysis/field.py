@@ -1,43 +1,37 @@
 """A model's rates as a function of its states, at one set of values and one time."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fraccomp.errors import FraccompError
-from fraccomp.runtime import arguments
-from fraccomp.runtime.definition import Definition, Kernel, Structure
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import evaluate, initial_values, operator_forms, resolve_inputs
-from fraccomp.runtime.rules import Form
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.functions import Function
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.problem import checked_forms, checked_start, resolve_inputs, spec_end
 
 # A state at 0 is moved this far up to take a limit from above, and what is then below the second is 0.
 _NUDGE, _NOTHING = 1e-80, 1e-40
-_FEW = 4  # points, which a loop evaluates sooner than arrays do
+_LONGEST_INTERPRETED = 3_000  # instructions of a right side
 
 
 class Field:
-    """Points are rows. Nothing is compiled: the module's functions run in the interpreter, on many points at once."""
+    """Points are rows. The module's functions run in the interpreter, on many points at once."""
 
-    def __init__(
-        self, model: Definition, structure: Structure, params: Any, initial: Any, t: float, *, checked: bool = True
-    ) -> None:
+    @np.errstate(all="ignore")
+    def __init__(self, model: Definition, params: Any, initial: Any, t: float = 0.0, *, checked: bool = True) -> None:
         """Unless `checked`, an order may lie a little outside its range, for the sake of a derivative."""
-        self.model, self.structure, self.t = model, structure, arguments.number(t, "t")
+        self.model, self.epidemic, self.t = model, model.epidemic, arguments.number(t, "t")
         faults: list[str] = []
         self._initial = arguments.by_name(initial, "initial", model, faults)
         self.params = arguments.by_name(params, "params", model, faults)
         self.parameters, controls = resolve_inputs(model, self.params, None, faults)
         self.controls = controls.constants[0]
-        if checked:
-            forms = operator_forms(model, self.parameters)
-        else:
-            forms = [Form(*map(float, form)) for form in evaluate(model.integral_forms, self.parameters)]
+        forms = checked_forms(model, self.parameters, None if checked else lambda *_: None)
         self.forms = [forms[operator] for operator in model.operator_of_state]
         self.leaks = np.array([form.leak for form in self.forms])
-        without_slopes = [form._replace(order=1) for form in forms]
-        self.initial = initial_values(model, self.parameters, self._initial, without_slopes)[0]
+        self.initial = checked_start(model, self.parameters, self._initial, [1.0] * len(forms))[0]  # it needs no slopes
 
     @property
     def values(self) -> dict[str, float]:
@@ -51,16 +45,13 @@ class Field:
         return list(dict.fromkeys(label for _, label, _ in self.model.operators if label in self.model.parameters))
 
     def with_value(self, name: str, value: float, *, checked: bool = True) -> "Field":
-        return Field(self.model, self.structure, self.params | {name: value}, self._initial, self.t, checked=checked)
+        return Field(self.model, self.params | {name: value}, self._initial, self.t, checked=checked)
 
     def rates(self, points: Floats, times: Floats | None = None) -> Floats:
-        rhs, shape = self.model.rhs, points.shape[1:]
-        if self.structure.rhs_in_parts:
-            return self.limits(rhs, points, shape, times, at_once=False) - self.leaks * points
-        return self.limits(rhs.py_func, points, shape, times) - self.leaks * points  # type: ignore[attr-defined]
+        return self.limits(self.model.equations.rhs, points, points.shape[1:], times) - self.leaks * points
 
     def slopes(self, points: Floats, times: Floats | None = None) -> Floats:
-        return self.limits(self._jacobian, points, points.shape[1:] * 2, times) - np.diag(self.leaks)
+        return self.limits(self.model.equations.jacobian, points, points.shape[1:] * 2, times) - np.diag(self.leaks)
 
     def slopes_from_above(self, point: Floats) -> Floats:
         """On the side of any kink at 0 where the states are positive."""
@@ -68,53 +59,39 @@ class Field:
         return np.where(np.abs(slopes) < _NOTHING, 0.0, slopes)
 
     def is_smooth_at(self, point: Floats) -> bool:
-        return bool(np.isfinite(self.call(self._jacobian, point[None], point.shape * 2)).all())
+        return bool(np.isfinite(self.call(self.model.equations.jacobian, point[None], point.shape * 2)).all())
 
     def jumps_at(self, point: Floats) -> bool:
         """Whether some rate changes by far more than its slopes allow, over a very short way."""
-        if not self.structure.switches:
+        if not self.model.equations.jumps:
             return False
         way = 1e-12 * np.where(point == 0, np.abs(point).max() or 1, point)
-        below = np.where((point == 0) & bool(self.structure.infected), 0, point - way)
+        below = np.where((point == 0) & bool(self.epidemic.infected), 0, point - way)
         points = np.array([point, point + way, below])
         rates, allowed = self.rates(points), np.abs(np.nan_to_num(self.slopes(points))).max(axis=0) @ np.abs(way)
         return bool((np.abs(rates[1:] - rates[0]) > 1e3 * allowed).any())
 
-    def limits(
-        self, function: Kernel, points: Floats, shape: tuple, times: Floats | None = None, *, at_once: bool = True
-    ) -> Floats:
+    def limits(self, function: Function, points: Floats, shape: tuple, times: Floats | None = None) -> Floats:
         """The function's values or, where states at 0 make it 0/0, its limits."""
-        values = self.call(function, points, shape, times, at_once=at_once)
+        values = self.call(function, points, shape, times)
         undefined = ~np.isfinite(values).all(axis=tuple(range(1, values.ndim))) & (points == 0).any(axis=1)
         if undefined.any():
             nudged = np.where(points[undefined] == 0, _NUDGE, points[undefined])
-            nearby = self.call(function, nudged, shape, None if times is None else times[undefined], at_once=at_once)
+            nearby = self.call(function, nudged, shape, None if times is None else times[undefined])
             values[undefined] = np.where(np.abs(nearby) < _NOTHING, 0.0, nearby)
         return values
 
-    def call(
-        self, function: Kernel, points: Floats, shape: tuple, times: Floats | None = None, *, at_once: bool = True
-    ) -> Floats:
-        times = np.full(len(points), self.t) if times is None else times
-        with np.errstate(all="ignore"):
-            if at_once and len(points) > _FEW:
-                with suppress(ArithmeticError, TypeError, ValueError):  # branches and math.gamma take no arrays
-                    out = np.zeros((*shape, len(points)))
-                    function(times, points.T, self.parameters, self.controls, out)
-                    return np.moveaxis(out, -1, 0)
-            out = np.zeros((len(points), *shape))
-            for time, point, values in zip(times, np.ascontiguousarray(points), out, strict=True):
-                try:
-                    function(time, point, self.parameters, self.controls, values)
-                except (ArithmeticError, ValueError):
-                    values[...] = np.nan
-            return out
+    def call(self, function: Function, points: Floats, shape: tuple, times: Floats | None = None) -> Floats:
+        if function is self.model.equations.rhs and function.is_longer_than(_LONGEST_INTERPRETED):
+            times = np.full(len(points), self.t) if times is None else times
+            return function.along(times, points.T, self.parameters, self.controls[None], *shape).T
+        return function.at_points(self.t if times is None else times, points, self.parameters, self.controls, shape)
 
     def require_steady(self) -> None:
         """An amplitude of 0 can switch off the dependence on time, so that is tried, not read from the spec."""
-        if not self.structure.uses_time:
+        if not self.model.equations.uses_time:
             return
-        end = evaluate(self.model.t_end, self.parameters) or 100.0
+        end = spec_end(self.model, self.parameters) or 100.0
         times = np.concatenate([[0], np.linspace(0, end, 503) + end / 1_600, np.geomspace(1e-6, 1e6, 50)])
         point = np.abs(self.initial) + np.linspace(0.1, 0.2, len(self.initial)) * (np.abs(self.initial).max() or 1)
         rates = self.rates(np.tile(point, (len(times), 1)), times)
@@ -124,6 +101,10 @@ class Field:
                 "for those of the model frozen at that time."
             )
 
-    @property
-    def _jacobian(self) -> Kernel:
-        return getattr(self.model.jacobian, "py_func", self.model.jacobian)
+
+def frozen(model: Definition, params: Any, initial: Any, t: float | None) -> Field:
+    """At the time t. With none, the rates must not change in time."""
+    field = Field(model, params, initial, 0.0 if t is None else t)
+    if t is None:
+        field.require_steady()
+    return field

@@ -12,7 +12,7 @@ from fraccomp.runtime.analysis.balance import Balance
 from fraccomp.runtime.analysis.reproduction import infection_matrices
 from fraccomp.runtime.analysis.roots import nearest_roots
 from fraccomp.runtime.analysis.sector import Verdict
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 _UNCERTAINTY = 1e-7  # of a multiple root's place
 _ORDER_STEP = 0.01
@@ -77,12 +77,12 @@ class Linearisation:
         return not np.array_equal(moved.rates(nearby), self._field.rates(nearby))
 
     def _is_infection_free(self, point: Floats) -> bool:
-        structure = self._field.structure
-        inhabited = point.any() or not structure.susceptible
-        return bool(structure.no_r0 is None and inhabited and not point[list(structure.infected)].any())
+        epidemic = self._field.epidemic
+        inhabited = point.any() or not epidemic.susceptible
+        return bool(epidemic.no_r0 is None and inhabited and not point[list(epidemic.infected)].any())
 
     def _jacobian_at(self, point: Floats) -> Floats:
-        field, infected = self._field, list(self._field.structure.infected)
+        field, infected = self._field, list(self._field.epidemic.infected)
         if not infected:
             return field.slopes(point[None])[0]
         jacobian = field.slopes_from_above(point)

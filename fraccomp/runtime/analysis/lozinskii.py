@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccomp.compound import Placement, placements
 from fraccomp.errors import FraccompError, raise_faults
-from fraccomp.runtime import arguments
+from fraccomp.runtime.analysis.compound import Placement, placements
 from fraccomp.runtime.analysis.field import Field
-from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.grid import Grid
+from fraccomp.runtime.results.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ class Measure:
     def plot(self) -> "Figure":
         from matplotlib import pyplot
 
-        from fraccomp.runtime.plotting import draw
+        from fraccomp.runtime.results.plotting import draw
 
         return draw(pyplot.figure(), "", self.t, {"Lozinskii measure": self.values})
 

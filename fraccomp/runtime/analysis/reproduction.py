@@ -9,7 +9,7 @@ from fraccomp.errors import FraccompError, warn
 from fraccomp.runtime.analysis.balance import Balance, Indices
 from fraccomp.runtime.analysis.disease_free import DiseaseFree, disease_free
 from fraccomp.runtime.analysis.field import Field
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 _ROUNDING = 1e-10
 _EMPTY = 1e-30
@@ -43,12 +43,11 @@ def irreducible_blocks(matrix: np.ndarray) -> list[Indices]:
 
 def infection_matrices(field: Field, point: Floats) -> tuple[Floats, Floats]:
     """F and V at a point without infection. For a group that is empty, their limits as its susceptible appear."""
-    structure = field.structure
-    assert structure.new_infections is not None and structure.transitions is not None
-    shape, seeded = (len(structure.infected),) * 2, point.copy()
-    seeded[[state for state in structure.susceptible if point[state] == 0]] = _EMPTY
+    epidemic = field.epidemic
+    shape, seeded = (len(epidemic.infected),) * 2, point.copy()
+    seeded[[state for state in epidemic.susceptible if point[state] == 0]] = _EMPTY
     matrices = []
-    for function in (structure.new_infections, structure.transitions):
+    for function in (epidemic.new_infections, epidemic.transitions):
         if not np.isfinite(matrix := field.call(function, point[None], shape)[0]).all():
             limit = field.call(function, seeded[None], shape)[0]
             matrix = np.where(np.isfinite(matrix), matrix, np.where(np.abs(limit) < 1e-10 / _EMPTY, limit, np.inf))
@@ -64,7 +63,7 @@ def unchecked_invasion(field: Field, nearby: DiseaseFree | None = None) -> Invas
 def invasion(field: Field, nearby: DiseaseFree | None = None) -> Invasion:
     """Raises unless R0 = 1 is the threshold for the infected states. Without `nearby`, it also warns of doubts."""
     found = unchecked_invasion(field, nearby)
-    infected, point = list(field.structure.infected), found.disease_free.point
+    infected, point = list(field.epidemic.infected), found.disease_free.point
     names = [field.model.states[state] for state in infected]
     inflow, slopes = field.rates(point[None])[0, infected], np.nan_to_num(field.slopes(point[None])[0, infected])
     slopes[:, infected] = 0
@@ -121,7 +120,7 @@ def _warn_of_point(field: Field, found: DiseaseFree) -> None:
         warn(
             "The disease-free equilibrium is unstable even with nobody infected, so R0 below 1 does not make it stable."
         )
-    elif field.structure.given:
-        settling = np.setdiff1d(np.arange(len(found.point)), [*field.structure.infected, *field.structure.tallies])
+    elif field.epidemic.given:
+        settling = np.setdiff1d(np.arange(len(found.point)), [*field.epidemic.infected, *field.epidemic.tallies])
         if len(settling) and not Balance(field, settling, found.point).holds(found.point[None, settling])[0]:
             warn("The point that the spec's disease_free gives is no equilibrium at these values. R0 is taken there.")

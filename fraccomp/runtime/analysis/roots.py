@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fraccomp.errors import abridged, warn
 from fraccomp.runtime.analysis.balance import Balance
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 MOST_ROOTS = 64
 _MOST_STARTS, _FEWEST_STARTS = 600, 8

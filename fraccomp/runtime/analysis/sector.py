@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from fraccomp.runtime.analysis.reproduction import irreducible_blocks
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.rules import Form
+from fraccomp.runtime.memory.forms import Form
+from fraccomp.runtime.native.arrays import Floats
 
 _MOST_FREQUENCIES = 20_000
 

@@ -10,7 +10,7 @@ from scipy import differentiate, optimize
 from fraccomp.errors import FraccompError, nearest, raise_faults, warn
 from fraccomp.runtime.analysis.field import Field
 from fraccomp.runtime.analysis.reproduction import invasion, unchecked_invasion
-from fraccomp.runtime.arguments import name_of
+from fraccomp.runtime.problem.arguments import name_of
 
 _DECADES = 12  # that the search for a threshold covers, each way
 _TRIES_OF_A_DECADE = 5
@@ -25,7 +25,7 @@ def indices(field: Field, names: Iterable[Any] | None) -> dict[str, float]:
     if r0 == 0:
         raise FraccompError("R0 is 0 at these values, so it has no normalised indices. Give positive rates.")
     if others and math.isclose(others[0][0], r0):
-        name = field.model.states[field.structure.infected[strain[0]]]
+        name = field.model.states[field.epidemic.infected[strain[0]]]
         warn(
             f"Two strains share the largest reproduction number, so R0 has a kink. The indices are those for '{name}'."
         )

@@ -7,13 +7,14 @@ import numpy as np
 
 from fraccomp.errors import SolverError
 from fraccomp.runtime.analysis.field import Field
-from fraccomp.runtime.exponentials import sum_of_exponentials
-from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.linear import new_places
-from fraccomp.runtime.methods import box_and_ramp
-from fraccomp.runtime.progress import Progress
-from fraccomp.runtime.rules import Form
+from fraccomp.runtime.analysis.frames import Variational, advance
+from fraccomp.runtime.memory.exponentials import sum_of_exponentials
+from fraccomp.runtime.memory.forms import Form
+from fraccomp.runtime.memory.methods import box_and_ramp
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.linear import new_places
+from fraccomp.runtime.native.progress import Progress
+from fraccomp.runtime.problem.grid import Grid
 
 _MOST_RECORDS = 1_000
 
@@ -28,21 +29,20 @@ class Growth(NamedTuple):
 
 def follow_tangents(field: Field, grid: Grid, restart: int | None) -> Growth:
     """With `restart`, the memory is dropped every so many steps, and records fall on those."""
-    kernel, size = field.structure.advance_tangents, len(field.initial)
-    assert kernel is not None
+    equations, size = field.model.equations, len(field.initial)
     forms, modes = _tables(field.forms, grid.h, restart or grid.steps)
     frame = np.zeros((size + 1, 2 * size + modes.shape[1]))
     frame[0, :size], frame[1:, :size] = field.initial, np.eye(size)
     growth = np.zeros(size)
-    places = np.zeros(size, np.int64) if field.model.slopes is None else new_places(size, size)  # format 2 has pivots
-    work = np.zeros((2, size + 1, size)), np.zeros((2, size, size)), places
+    work = np.zeros((2, size + 1, size)), np.zeros((2, size, size)), new_places(size, size)
     stretches = grid.steps // (restart or 1)
     ends = np.unique(np.linspace(0, stretches, _MOST_RECORDS + 1).round().astype(np.int64)) * (restart or 1)
     points, logarithms = [field.initial], [growth.copy()]
-    inputs = (grid.h, restart or grid.steps, field.parameters, field.controls, forms, modes)
+    inputs = grid.h, restart or grid.steps, field.parameters, field.controls, forms, modes
+    variational = Variational(equations.rhs.address, equations.jacobian_address, *inputs, *work)
     with Progress(grid.steps) as progress:
         for first, last in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
-            failed = kernel(first, last, *inputs, frame, growth, *work)
+            failed = advance(variational, first, last, frame, growth)
             if failed >= 0 or not np.isfinite(growth).all():
                 raise _failure(field, frame[0, :size], grid, failed if failed >= 0 else last)
             points.append(frame[0, :size].copy())

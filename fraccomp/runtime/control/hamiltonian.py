@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fraccomp.runtime.control.objective import Evaluation, Objective
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 _SAMPLES = 9
 _PASSES = 5
@@ -54,12 +54,10 @@ class Hamiltonian:
     def by_the_laws(self) -> Floats:
         """A control with no law in closed form, or one that assumes a held control to be free, takes Newton steps."""
         objective, at = self._objective, self._at
-        target, laws = at.controls.copy(), np.full_like(at.controls, np.nan)
-        inputs = (objective.times, at.trajectory.values, at.problem.parameters, target, at.costates)
-        objective.costs.tabulate_laws(*inputs, laws)
+        target, laws = at.controls.copy(), objective.laws(at.trajectory.values, at.controls, at.costates)
         coupled_to_held = self._coupled_to_held(laws)
         for c in self._free:
-            if c in objective.costs.with_laws and np.isfinite(laws[:, c]).all() and not coupled_to_held[c]:
+            if c in objective.cost.with_laws and np.isfinite(laws[:, c]).all() and not coupled_to_held[c]:
                 target[:, c] = laws[:, c]
                 continue
             for _ in range(_PASSES):

@@ -12,7 +12,7 @@ def crossed_jump(objective: Objective, at: Evaluation) -> str | None:
 
     Each step's way is halved again and again towards H's largest change. Only at a jump does that not shrink.
     """
-    if not objective.costs.switches:
+    if not objective.cost.jumps:
         return None
     controls = np.broadcast_to(at.controls, (len(objective.times), at.controls.shape[1])).copy()
     start = at.trajectory.values

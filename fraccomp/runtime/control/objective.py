@@ -7,17 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from fraccomp.errors import SolverError
-from fraccomp.runtime import memory
-from fraccomp.runtime.definition import Costs
-from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.layout import RULE, TRACK, Floats, Records, new_records
-from fraccomp.runtime.march import Trajectory, floors_raised, march
-from fraccomp.runtime.problem import Problem
-from fraccomp.runtime.rules import fast_rules, origin_weights
-from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.workspace import new_newton, new_tracks
+from fraccomp.runtime.adaptive.solve import floors_raised
+from fraccomp.runtime.fixed.adjoint import Adjoint, Forward, adjoint_job
+from fraccomp.runtime.fixed.integrate import ROW, Trajectory, Wanted, integrate, prepare
+from fraccomp.runtime.guards.size import require_memory
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.grid import Grid
+from fraccomp.runtime.problem.problem import Problem
+from fraccomp.runtime.problem.scheme import Scheme
+from fraccomp.runtime.problem.task import Options, Task, read_task
 
-Marcher = Callable[..., Trajectory]
+Integrator = Callable[..., Trajectory]
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,10 @@ class Evaluation:
 
 
 class Objective:
-    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid, costs: Costs) -> None:
-        self.problem, self.scheme, self.grid, self.costs = problem, scheme, grid, costs
+    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid) -> None:
+        self.problem, self.scheme, self.grid, self.cost = problem, scheme, grid, problem.model.cost
         states, controls = len(problem.initial), len(problem.model.controls)
-        self._passes = scheme.correctors if scheme.method.corrects else 0
-        memory.require(8 * grid.steps * (states * (2 + self._passes) + 3 * controls + 4), "Take fewer steps.")
+        require_memory(8 * grid.steps * (states * (2 + scheme.passes) + 3 * controls + 4), "Take fewer steps.")
         self.times = grid.times(0, grid.steps)
 
     @cached_property
@@ -57,31 +57,29 @@ class Objective:
 
     def hamiltonian(self, states: Floats, controls: Floats, costates: Floats) -> tuple[Floats, Floats]:
         """At each time: its value, and its slopes by the controls."""
-        values, slopes = np.empty(len(controls)), np.empty_like(controls)
-        self.costs.tabulate_hamiltonian(self.times, states, self.problem.parameters, controls, costates, values, slopes)
-        return values, slopes
+        y, model = np.concatenate([states, costates.T]), self.problem.model
+        found = model.hamiltonian.along(self.times, y, self.problem.parameters, controls, 1 + len(model.controls))
+        return found[0], found[1:].T
+
+    def laws(self, states: Floats, controls: Floats, costates: Floats) -> Floats:
+        """[time, control]; NaN for a control that has none."""
+        y = np.concatenate([states, costates.T])
+        return self.cost.laws.along(self.times, y, self.problem.parameters, controls, controls.shape[1]).T
 
     def with_controls(self, table: Floats) -> Problem:
         return replace(self.problem, controls=self.problem.controls.tabulated(table))
 
-    def value(self, problem: Problem, marcher: Marcher = march) -> Evaluation:
+    def value(self, problem: Problem, integrator: Integrator = integrate) -> Evaluation:
         """Without the costates and the gradient."""
-        return self._priced(problem, marcher(problem, self.scheme, self.grid, None))[0]
+        return self._total(problem, integrator(problem, self.scheme, self.grid, Wanted()))[0]
 
-    def value_and_gradient(self, problem: Problem, marcher: Marcher = march) -> Evaluation:
-        count, states = len(self.times), len(problem.initial)
-        guesses = np.empty((count, self._passes, states))
+    def value_and_gradient(self, problem: Problem, integrator: Integrator = integrate) -> Evaluation:
         scheme = self.scheme._replace(history="fast")  # the direct sum gives the same numbers
-        found, final = self._priced(
-            problem, marcher(problem, scheme, self.grid, None, guesses if self._passes else None)
-        )
-        costates, gradient = np.empty((count, states)), np.empty((count, len(problem.model.controls)))
-        tracks, rules, origin = self._tables
-        inputs = (problem.parameters, found.controls, found.trajectory.values, guesses, final)
-        step_back, more = self.costs.step_back, []
-        if scheme.method.implicit and self.costs.step_back_implicitly is not None:
-            step_back, more = self.costs.step_back_implicitly, [new_newton(states)]
-        step_back(self.times, _copied(tracks), _copied(rules), origin, *inputs, costates, gradient, *more)
+        prepare(problem, scheme, adjoint_job())
+        guesses = np.empty((len(self.times), scheme.passes, len(problem.initial)))
+        found, final = self._total(problem, integrator(problem, scheme, self.grid, Wanted(guesses=guesses)))
+        forward = Forward(self.times, found.trajectory.values, guesses, problem.parameters, found.controls, final)
+        costates, gradient = self._adjoint(forward)
         if not np.isfinite(gradient.sum()):
             step, column = np.argwhere(~np.isfinite(gradient))[-1]
             name, time = problem.model.controls[column], self.grid.time(step)
@@ -93,44 +91,29 @@ class Objective:
             )
         return replace(found, costates=costates, gradient=gradient)
 
-    def _priced(self, problem: Problem, trajectory: Trajectory) -> tuple[Evaluation, Floats]:
+    def _total(self, problem: Problem, trajectory: Trajectory) -> tuple[Evaluation, Floats]:
         """With the slopes of the terminal cost."""
         controls = problem.controls.on_steps(self.grid, 0, self.grid.steps)
-        running = np.empty(len(self.times))
-        self.costs.tabulate_cost(self.times, trajectory.values, problem.parameters, controls, running)
-        terminal = terminal_cost(self.costs, problem, self.times[-1], trajectory.values[:, -1])
+        running = self.cost.running.along(self.times, trajectory.values, problem.parameters, controls, 1)[0]
+        terminal = terminal_cost(problem, self.times[-1], trajectory.values[:, -1])
         with np.errstate(all="ignore"):
             running[[0, -1]] /= 2
             cost = float(self.grid.h * running.sum() + terminal[0])
         if not np.isfinite(cost):
             if floors_raised(problem, self.grid.t_end):
-                return self._priced(problem, trajectory)
+                return self._total(problem, trajectory)
             raise undefined_cost(self.grid.time(int(np.isfinite(np.append(running[:-1], np.nan)).argmin())))
         size = float(self.grid.h * np.abs(running, out=running).sum() + abs(terminal[0]))
         return Evaluation(problem, trajectory, controls, cost, size, np.zeros(0), np.zeros(0)), terminal[1:]
 
     @cached_property
-    def _tables(self) -> tuple[Records, Records, Floats]:
-        """Tracks and rules for each row of the method, and each operator's weights for the rate at t = 0."""
-        problem, grid, rows = self.problem, self.grid, self.scheme.method.row_by_row
-        tracks = new_tracks(problem, grid)
-        tracks["initial"] = tracks["drift"] = 0
-        # Only the explicit rule takes the local term from the past.
-        forms = (problem.forms, [form._replace(local=0.0) for form in problem.forms])
-        rules = [fast_rules(row, each, grid.h, grid.steps, len(tracks)) for row, each in zip(rows, forms, strict=False)]
-        origin = origin_weights(_copied(rules[-1]), grid.steps)
-        return _stacked([tracks] * len(rows), TRACK), _stacked(rules, RULE), origin
+    def _adjoint(self) -> Adjoint:
+        return Adjoint(self.problem, self.scheme, self.grid)
 
 
-def terminal_cost(costs: Costs, problem: Problem, t_end: float, values: Floats) -> Floats:
+def terminal_cost(problem: Problem, t_end: float, values: Floats) -> Floats:
     """Followed by its slopes."""
-    out = np.zeros(1 + len(values))
-    try:
-        with np.errstate(all="ignore"):
-            costs.terminal_cost(np.float64(t_end), values, problem.parameters, None, out)
-    except (ArithmeticError, ValueError):
-        out[:] = np.nan
-    return out
+    return problem.model.cost.terminal.at_points(t_end, values[None], problem.parameters, ROW, (1 + len(values),))[0]
 
 
 def undefined_cost(time: float) -> SolverError:
@@ -142,11 +125,8 @@ def undefined_cost(time: float) -> SolverError:
     )
 
 
-def _stacked(rows: list[Records], record: np.dtype) -> Records:
-    return np.stack([row.view(np.uint8) for row in rows]).view(record)
-
-
-def _copied(records: Records) -> Records:
-    copy = new_records(records.size, records.dtype).reshape(records.shape)
-    copy.view(np.uint8)[:] = records.view(np.uint8)
-    return copy
+def read_costed(model: Definition, options: Options) -> Task:
+    """A task whose cost is wanted. Its steps are taken by the runtime's kernels, which need no compiling."""
+    model.cost.require()
+    task = read_task(model, options)
+    return task._replace(scheme=task.scheme._replace(emitted=False))

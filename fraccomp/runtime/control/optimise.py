@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError, raise_faults, warn
-from fraccomp.runtime import arguments, memory
 from fraccomp.runtime.control.costs import DOUBTFUL, SETTLED, errors_of_grid
 from fraccomp.runtime.control.jumps import crossed_jump
 from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.control.optimum import Optimum
 from fraccomp.runtime.control.outcome import Outcome, Settings
 from fraccomp.runtime.control.search import SOLVERS, search
-from fraccomp.runtime.definition import Costs
-from fraccomp.runtime.grid import Grid
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.refine import advised, march_and_check
-from fraccomp.runtime.review import FAR_OFF
-from fraccomp.runtime.solving import with_stiffness_met
-from fraccomp.runtime.task import Task
+from fraccomp.runtime.guards.size import require_memory
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.grid import Grid
+from fraccomp.runtime.problem.task import Task
+from fraccomp.runtime.solving.halving import advised, integrate_and_check
+from fraccomp.runtime.solving.review import FAR_OFF
+from fraccomp.runtime.solving.routing import with_stiffness_met
 
 MAX_UNKNOWNS = 4_000_000
 _BYTES_OF_AN_UNKNOWN = 800  # mostly SciPy's
@@ -40,34 +40,32 @@ def read_settings(solver: Any, tolerance: Any, max_iterations: Any, relaxation: 
     return Settings(solver, *limits, relaxation and float(relaxation))
 
 
-def optimise(task: Task, costs: Costs, settings: Settings, guess: Any) -> Optimum:
+def optimise(task: Task, settings: Settings, guess: Any) -> Optimum:
     start = _read_guess(task, guess)
     with np.errstate(all="ignore"):  # a cost with no lower bound overflows, and the residual then tells
         if task.steps is None:
             objective, outcome, change = with_stiffness_met(
-                task, lambda scheme: _on_finer_grids(task._replace(scheme=scheme), costs, settings, start)
+                task, lambda scheme: _on_finer_grids(task._replace(scheme=scheme), settings, start)
             )
         else:
-            objective, change = _objective(task, costs, task.steps), None
+            objective, change = _objective(task, task.steps), None
             try:
                 outcome = search(objective, settings, start(objective.times) if start else None)
             except SolverError as error:
                 raise advised(task.problem, task.scheme, objective.grid, error) from None
         if len(objective.free):
             outcome = outcome._replace(flaw=crossed_jump(objective, outcome.at) or outcome.flaw)
-    # The solver has only seen the guards of a plain pass. Without the gradient, another kernel would compile.
-    doubts = objective.value_and_gradient(outcome.at.problem, march_and_check).trajectory.doubts
+    # The solver has only seen the guards of a plain pass.
+    warnings = objective.value(outcome.at.problem, integrate_and_check).trajectory.warnings
     if change is not None and change > DOUBTFUL:
-        doubts += (f"The cost has not settled at {objective.grid.steps:,} steps: its error may be {change:.1%}.",)
+        warnings += (f"The cost has not settled at {objective.grid.steps:,} steps: its error may be {change:.1%}.",)
     optimum = Optimum(objective, outcome, settings, change)
-    for doubt in doubts if optimum.converged else (*doubts, optimum.message):
-        warn(doubt)
+    for warning in warnings if optimum.converged else (*warnings, optimum.message):
+        warn(warning)
     return optimum
 
 
-def _on_finer_grids(
-    task: Task, costs: Costs, settings: Settings, guess: Guess | None
-) -> tuple[Objective, Outcome, float | None]:
+def _on_finer_grids(task: Task, settings: Settings, guess: Guess | None) -> tuple[Objective, Outcome, float | None]:
     """Each starts from the optimum of the one before, unless the guards doubt that.
 
     The first is that of any array of a held control, and is kept if it is accurate enough.
@@ -75,7 +73,7 @@ def _on_finer_grids(
     most = min(_MOST_STEPS, MAX_UNKNOWNS // 4 // max(1, len(task.problem.model.controls)))
     start, coarse, iterations = guess, None, 0
     for steps in ((task.grid_steps or _FIRST_STEPS) * 2**doublings for doublings in count()):
-        objective, last_chance = _objective(task, costs, steps), 2 * steps > most
+        objective, last_chance = _objective(task, steps), 2 * steps > most
         try:
             outcome = search(objective, settings, start(objective.times) if start else None, thorough=True)
         except SolverError:
@@ -94,9 +92,9 @@ def _on_finer_grids(
             of_states, of_cost = _errors(objective, at)
             done = of_states <= FAR_OFF and of_cost <= DOUBTFUL
             change = change if done else max(of_states, of_cost)
-        if last_chance or (done and not at.trajectory.doubts):
+        if last_chance or (done and not at.trajectory.warnings):
             break
-        start, coarse = guess if at.trajectory.doubts else _interpolating(objective.times, at.controls), at.cost
+        start, coarse = guess if at.trajectory.warnings else _interpolating(objective.times, at.controls), at.cost
     return objective, outcome._replace(iterations=iterations), change
 
 
@@ -108,14 +106,14 @@ def _errors(objective: Objective, at: Evaluation) -> tuple[float, float]:
         return 1.0, 1.0
 
 
-def _objective(task: Task, costs: Costs, steps: int) -> Objective:
+def _objective(task: Task, steps: int) -> Objective:
     unknowns = (steps + 1) * len(task.problem.model.controls)
     if unknowns > MAX_UNKNOWNS:
         raise FraccompError(
             f"That is {unknowns:,} values of controls; the limit is {MAX_UNKNOWNS:,}. Take fewer steps."
         )
-    memory.require(_BYTES_OF_AN_UNKNOWN * unknowns, "Take fewer steps.")
-    return Objective(task.problem, task.scheme, Grid(task.t_end, steps), costs)
+    require_memory(_BYTES_OF_AN_UNKNOWN * unknowns, "Take fewer steps.")
+    return Objective(task.problem, task.scheme, Grid(task.t_end, steps))
 
 
 def _read_guess(task: Task, guess: Any) -> Guess | None:

@@ -5,16 +5,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fraccomp.errors import SolverError, collecting_warnings
-from fraccomp.notebook import html_table
-from fraccomp.runtime.arguments import ByName
-from fraccomp.runtime.completion import solution_of
 from fraccomp.runtime.control.costs import cost
 from fraccomp.runtime.control.objective import Objective
 from fraccomp.runtime.control.outcome import Outcome, Settings
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.solution import Solution
-from fraccomp.runtime.solving import solve
-from fraccomp.runtime.task import Task
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.arguments import ByName
+from fraccomp.runtime.problem.task import Task
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.runtime.solving.routing import solve
+from fraccomp.runtime.solving.solutions import solution_of
+from fraccomp.typeset.notebook import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,9 @@ class Optimum:
 
     def __init__(self, objective: Objective, outcome: Outcome, settings: Settings, change: float | None) -> None:
         at, model = outcome.at, objective.problem.model
-        self._objective = objective
+        problem, steps = objective.problem, None if change is not None else objective.grid.steps
+        without = replace(problem, controls=problem.controls.set_to({}))
+        self._without = Task(without, objective.scheme, objective.grid.t_end, steps, None, plain=steps is None)
         self.cost, self.iterations, self.residual = at.cost, outcome.iterations, outcome.residual
         self.converged = bool(outcome.residual <= settings.tolerance and outcome.flaw is None)
         self.solver, self.steps, self.error_estimate = settings.solver, objective.grid.steps, change
@@ -74,20 +76,17 @@ class Optimum:
     @cached_property
     def _uncontrolled(self) -> tuple[float, Solution] | None:
         """The cost and the solution with all controls off, on the grid if it was given. None if they are in doubt."""
-        problem, scheme, grid = self._objective.problem, self._objective.scheme, self._objective.grid
-        problem, chosen = replace(problem, controls=problem.controls.set_to({})), self.error_estimate is not None
-        task = Task(problem, scheme, grid.t_end, None if chosen else grid.steps, None, plain=chosen)
         try:
-            with collecting_warnings() as doubts:
-                found = cost(task, self._objective.costs), solve(task)
+            with collecting_warnings() as warnings:
+                found = cost(self._without), solve(self._without)
         except SolverError:
             return None
-        return None if doubts else found
+        return None if warnings else found
 
     def _draw(self, figure: "Figure") -> "Figure":
-        from fraccomp.runtime.plotting import draw_optimum
+        from fraccomp.runtime.results.plotting import draw_optimum
 
-        states = self._objective.problem.model.states
+        states = self._without.problem.model.states
         title = self.solution._model_name + " (not converged)" * (not self.converged)
         series = {**self.controls, **{name: self.solution[name] for name in states}}
         if self._uncontrolled is None:

@@ -8,41 +8,40 @@ from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.solve import Comparison, refine
 from fraccomp.runtime.adaptive.tableau import STAGES, radau
 from fraccomp.runtime.control.objective import terminal_cost, undefined_cost
-from fraccomp.runtime.definition import Costs
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
 
 _FIRST_PIECES = 512  # at least, since the cost may vary where the states do not
 _MOST_HALVINGS = 45
 _MOST_PIECES = 200_000
 
 
-class Priced(NamedTuple):
+class Total(NamedTuple):
     cost: float
     size: float  # of the cost's parts, whatever their signs
     path: Path
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def cost_to_tolerance(problem: Problem, t_end: float, tol: float, costs: Costs, *, patient: bool = False) -> Priced:
+def cost_to_tolerance(problem: Problem, t_end: float, tol: float, *, patient: bool = False) -> Total:
     def compare(coarse: Path, fine: Path) -> Comparison:
-        (other, _, _), (cost, size, unsettled) = (_priced(problem, path, tol, costs) for path in (coarse, fine))
+        (other, _, _), (cost, size, unsettled) = (_total(problem, path, tol) for path in (coarse, fine))
         return Comparison(np.array([cost, size]), (abs(cost - other) + unsettled) / (size + 1e-300), "the cost")
 
     result = refine(problem, t_end, tol, None, compare, patient)
     cost, size = result.values.tolist()
-    return Priced(cost, size, result.path, result.doubts)
+    return Total(cost, size, result.path, result.warnings)
 
 
-def _priced(problem: Problem, path: Path, tol: float, costs: Costs) -> tuple[float, float, float]:
+def _total(problem: Problem, path: Path, tol: float) -> tuple[float, float, float]:
     """The cost, the size of its parts whatever their signs, and the error that halving the pieces has left."""
     t_end, method, lengths = path.t_end, radau(), path.spans[:, 1]
 
     def integrals(steps: np.ndarray, starts: Floats, widths: Floats, nodes: Floats, weights: Floats) -> Floats:
         points = np.repeat(steps, STAGES), (starts[:, None] + widths[:, None] * nodes).ravel()
-        times, running = path.times_within(*points), np.empty(len(points[0]))
+        times = path.times_within(*points)
         controls = problem.controls.at_times(t_end, times)
-        costs.tabulate_cost(times, path.within(*points), problem.parameters, controls, running)
+        running = problem.model.cost.running.along(times, path.within(*points), problem.parameters, controls, 1)[0]
         if not np.isfinite(running).all():
             raise undefined_cost(float(times[~np.isfinite(running)].min()))
         return running.reshape(-1, STAGES) @ weights * widths * lengths[steps]
@@ -51,7 +50,7 @@ def _priced(problem: Problem, path: Path, tol: float, costs: Costs) -> tuple[flo
     steps = np.repeat(np.arange(len(counts)), counts)
     widths = 1 / counts[steps]
     starts = (np.arange(len(steps)) - (counts.cumsum() - counts)[steps]) * widths
-    total = terminal_cost(costs, problem, t_end, path.at(np.array([t_end]))[:, 0])[0]
+    total = terminal_cost(problem, t_end, path.at(np.array([t_end]))[:, 0])[0]
     if not np.isfinite(total):
         raise undefined_cost(t_end)
     size = abs(total)

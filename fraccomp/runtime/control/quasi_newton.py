@@ -11,7 +11,7 @@ from fraccomp.errors import SolverError
 from fraccomp.runtime.control.hamiltonian import Hamiltonian
 from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.control.outcome import Outcome, Settings
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 _FIRST_ITERATIONS = 50  # the scaling is renewed after so many, and then each time that they have tripled
 _ROUNDING = 1e-11  # of the cost's size

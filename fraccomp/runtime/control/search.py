@@ -11,7 +11,7 @@ from fraccomp.runtime.control.objective import Evaluation, Objective
 from fraccomp.runtime.control.outcome import Outcome, Settings
 from fraccomp.runtime.control.quasi_newton import quasi_newton
 from fraccomp.runtime.control.sweep import sweep
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 SOLVERS = {"quasi-newton": quasi_newton, "sweep": sweep}
 _SHARES_OF_A_RANGE = (1 / 8, 1 / 4, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1)

@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings, raise_faults, warn
-from fraccomp.runtime import arguments
-from fraccomp.runtime.compiled import CompiledModel
-from fraccomp.runtime.failures import NeedsEqualSteps
-from fraccomp.runtime.fitting.doubts import doubts
+from fraccomp.runtime.fitting.diagnostics import diagnose
 from fraccomp.runtime.fitting.misfit import Misfit
 from fraccomp.runtime.fitting.observations import Observations
 from fraccomp.runtime.fitting.predictor import Predictor
@@ -18,8 +15,12 @@ from fraccomp.runtime.fitting.result import Fit
 from fraccomp.runtime.fitting.search import Estimate, misses_a_pulse, search, settle
 from fraccomp.runtime.fitting.uncertainty import information_criterion, uncertainty
 from fraccomp.runtime.fitting.unknowns import Unknowns
-from fraccomp.runtime.progress import Progress
-from fraccomp.runtime.task import Task
+from fraccomp.runtime.guards.failures import NeedsEqualSteps
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.progress import Progress
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.task import Options, Task, read_task
+from fraccomp.runtime.solving.routing import solve
 
 MAX_UNKNOWNS = 60
 MAX_STARTS = 1_000
@@ -37,9 +38,9 @@ class Request(NamedTuple):
     tol: Any
 
 
-def fit(compiled: CompiledModel, observed: Observations, request: Request) -> Fit:
-    unknowns, request, task = _read(compiled, observed, request)
-    problem, model = task.problem, compiled._model
+def fit(model: Definition, observed: Observations, request: Request) -> Fit:
+    unknowns, request, task = _read(model, observed, request)
+    problem = task.problem
     known = dict(zip(model.parameters, problem.parameters.tolist(), strict=False))
     known |= zip(model.states + model.controls, [*problem.initial, *problem.controls.constants[0]], strict=True)
     guesses, ticks = [known], count(1)
@@ -48,7 +49,6 @@ def fit(compiled: CompiledModel, observed: Observations, request: Request) -> Fi
         def fitted(own: Unknowns, order_one: Fit | str | None) -> Fit:
             start = [own.values(own.shares(np.array([guess[name] for name in own.names]))) for guess in guesses]
             return _fit(
-                compiled,
                 observed,
                 request,
                 own,
@@ -66,13 +66,12 @@ def fit(compiled: CompiledModel, observed: Observations, request: Request) -> Fi
             except FraccompError as error:
                 ordinary = f"The fit at order 1 failed. {error}"
         result = fitted(unknowns, ordinary)
-    for doubt in result.warnings[len(observed.doubts) :]:  # those of the data were issued as it was read
-        warn(doubt)
+    for warning in result.warnings[len(observed.warnings) :]:  # those of the data were issued as it was read
+        warn(warning)
     return result
 
 
 def _fit(
-    compiled: CompiledModel,
     observed: Observations,
     request: Request,
     unknowns: Unknowns,
@@ -99,11 +98,12 @@ def _fit(
             estimate, own_noise = estimated(Predictor.on_grid(*place, chatters=True), True)
     spread = uncertainty(estimate, request.level)
     with collecting_warnings() as of_the_solve:
-        solution = compiled.solve(
+        options = Options(
             observed.t_end, **unknowns.arguments(estimate.point.values), **estimate.misfit.predictor.options
         )
+        solution = solve(read_task(unknowns.model, options))
     aic = information_criterion(estimate, own_noise)
-    found = [*observed.doubts, *doubts(estimate, spread), *of_the_solve]
+    found = [*observed.warnings, *diagnose(estimate, spread), *of_the_solve]
     if isinstance(order_one, Fit) and order_one._handicap and aic < order_one.aic:
         found.append(
             f"The fit at order 1 {order_one._handicap}, so the AIC may favour the fractional order unfairly. "
@@ -112,8 +112,8 @@ def _fit(
     return Fit(estimate, spread, request.level, solution, aic, order_one, tuple(found))
 
 
-def _read(compiled: CompiledModel, observed: Observations, request: Request) -> tuple[Unknowns, Request, Task]:
-    model, faults = compiled._model, list[str]()
+def _read(model: Definition, observed: Observations, request: Request) -> tuple[Unknowns, Request, Task]:
+    faults: list[str] = []
     bounds = arguments.bounds(request.estimate, "estimate", model, faults)
     given = {
         kind: arguments.by_name(getattr(request, kind), kind, model, faults)
@@ -137,29 +137,31 @@ def _read(compiled: CompiledModel, observed: Observations, request: Request) -> 
     if (starts := arguments.count(request.starts, "starts")) > MAX_STARTS:
         raise FraccompError(f"starts is {starts:,}; the limit is {MAX_STARTS:,}.")
     with collecting_warnings():
-        task = compiled.read(observed.t_end, request.steps, None, **given, tol=request.tol)
-        _check_orders(compiled, bounds, given, observed.t_end)
+        task = read_task(model, Options(observed.t_end, request.steps, **given, tol=request.tol))
+        _check_orders(model, bounds, given, observed.t_end)
     request = request._replace(
         starts=starts, seed=arguments.seed(request.seed), level=level, steps=task.steps, tol=task.tol
     )
     return Unknowns(model, bounds, given), request, task
 
 
-def _check_orders(compiled: CompiledModel, bounds: Mapping[str, tuple[float, float]], given: Any, t_end: float) -> None:
+def _check_orders(model: Definition, bounds: Mapping[str, tuple[float, float]], given: Any, t_end: float) -> None:
     """An order above 1 needs an initial slope. Without one, the search would stop at 1 in silence."""
-    for name in {label for _, label, _ in compiled._model.operators if label in bounds and bounds[label][1] > 1}:
-        compiled.read(t_end, None, None, **given | {"params": given["params"] | {name: bounds[name][1]}})
+    for name in {label for _, label, _ in model.operators if label in bounds and bounds[label][1] > 1}:
+        read_task(model, Options(t_end, **given | {"params": given["params"] | {name: bounds[name][1]}}))
 
 
 def _at_order_one(unknowns: Unknowns, task: Task) -> Unknowns | str | None:
     """The unknowns of the ordinary model; why there is none; or None if this is it."""
     model = unknowns.model
     orders = [label for _, label, _ in model.operators if label in model.parameters]
-    if not set(orders) & set(unknowns.names) and all(order == 1 for order in model.orders(task.problem.parameters)):
+    if not set(orders) & set(unknowns.names) and all(
+        order == 1 for order in model.values.orders(task.problem.parameters)
+    ):
         return None
     given = {**unknowns.given, "params": unknowns.given["params"] | dict.fromkeys(orders, 1.0)}
     with collecting_warnings():
         parameters = Unknowns(model, {}, given).problem(np.zeros(0)).parameters
-    if any(order != 1 for order in model.orders(parameters)):
+    if any(order != 1 for order in model.values.orders(parameters)):
         return "There is no comparison with order 1, since an order of the spec is not a parameter."
     return Unknowns(model, {name: pair for name, pair in unknowns.bounds.items() if name not in orders}, given)

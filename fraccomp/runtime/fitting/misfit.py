@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fraccomp.errors import FraccompError
-from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.observations import Channel, Observations
 from fraccomp.runtime.fitting.predictor import Predictor
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.guards.failures import NeedsEqualSteps
+from fraccomp.runtime.native.arrays import Floats
 
 _MOST_EVALUATIONS = 300
 _KNEE = 1e-6  # of a column's least value: below it, its logarithm is continued as a slow fall

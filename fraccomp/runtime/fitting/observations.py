@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccomp.errors import FraccompError, nearest, raise_faults, warn
-from fraccomp.runtime import arguments
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
 from fraccomp.tables.series import Reading, Series, read_series
 
 _LONGEST_SUM = 2_000  # characters
@@ -35,7 +35,7 @@ class Observations(NamedTuple):
     t_end: float
     origin: str | None
     time_column: str
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from fraccomp.runtime.plotting import MOST_PANELS, styled, thinned
+from fraccomp.runtime.results.plotting import MOST_PANELS, styled, thinned
 
 if TYPE_CHECKING:
     from fraccomp.runtime.fitting.result import Fit

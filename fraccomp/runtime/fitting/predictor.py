@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import collecting_warnings
-from fraccomp.runtime.completion import solution_of
 from fraccomp.runtime.fitting.tangents import tangents
 from fraccomp.runtime.fitting.unknowns import Unknowns
-from fraccomp.runtime.grid import Grid, interpolate
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.march import march
-from fraccomp.runtime.methods import TRAPEZOID
-from fraccomp.runtime.problem import Problem
-from fraccomp.runtime.scheme import Scheme
-from fraccomp.runtime.solving import solve_to_tolerance
+from fraccomp.runtime.fixed.integrate import Wanted, integrate
+from fraccomp.runtime.memory.methods import TRAPEZOID
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.grid import Grid, interpolate
+from fraccomp.runtime.problem.problem import Problem
+from fraccomp.runtime.problem.scheme import Scheme
+from fraccomp.runtime.solving.routing import solve_to_tolerance
+from fraccomp.runtime.solving.solutions import solution_of
 
 _SCHEME = Scheme(TRAPEZOID, 1, "fast")  # stable at whatever the search tries
 _FIRST_STEPS, _MOST_FIRST_STEPS, _MOST_STEPS = 512, 16_000, 140_000
@@ -45,7 +45,7 @@ class Predictor:
     def coarse(cls, unknowns: Unknowns, times: Floats, t_end: float) -> "Predictor":
         """Good enough to search with. A grid cannot follow a switch that moves, nor times that crowd at the start."""
         on_grid = cls.on_grid(unknowns, times, t_end)
-        if unknowns.model.has_kinks or unknowns.given["controls"] or on_grid._grid.steps > _MOST_FIRST_STEPS:
+        if unknowns.model.switches.sharp or unknowns.given["controls"] or on_grid._grid.steps > _MOST_FIRST_STEPS:
             return on_grid.adaptive()
         return on_grid
 
@@ -81,8 +81,8 @@ class Predictor:
 
     def derivatives(self, values: Floats) -> Floats:
         """[unknown, state or output, time]."""
-        found = np.full((len(values), *self.series(values).shape), np.nan)
-        if self.tol is None and self.unknowns.model.rate_changes is not None and not self.unknowns.model.has_kinks:
+        model, found = self.unknowns.model, np.full((len(values), *self.series(values).shape), np.nan)
+        if self.tol is None and model.equations.input_jacobian is not None and not model.switches.sharp:
             self._symbolic(values, found)
         noise = 1 / self._grid.steps if self._chatters else 0
         for at in np.flatnonzero(~np.isfinite(found).all(axis=(1, 2))).tolist():
@@ -95,7 +95,7 @@ class Predictor:
             if self.tol is not None:
                 solution = solve_to_tolerance(problem, self.t_end, self.tol, self.times)
             else:
-                path = march(problem, _SCHEME, self._grid, None)
+                path = integrate(problem, _SCHEME, self._grid, Wanted())
                 on_grid, sampled = path.values, interpolate(path.values, self._grid.positions(self.times))
                 solution = solution_of(problem, _SCHEME, path._replace(values=sampled), self.times)
         return problem, on_grid, np.array([*solution.y, *(solution[name] for name in problem.model.outputs)])
@@ -135,14 +135,9 @@ class Predictor:
                 found[chosen, size:] += np.einsum("oit,di->dot", slopes[:, size:][:, moving], inputs[:, moving])
 
     def _output_slopes(self, problem: Problem, states: Floats) -> Floats:
-        """[output, state or input, time]; NaN where branches or special functions take no arrays."""
+        """[output, state or input, time]."""
         model, controls = problem.model, problem.controls.at_times(self.t_end, self.times)
-        assert model.output_changes is not None
-        slopes = np.zeros(
-            (len(model.outputs), len(states) + len(model.parameters) + len(model.controls), len(self.times))
-        )
-        try:
-            model.output_changes(self.times, states, problem.parameters, controls.T, slopes)
-        except (ArithmeticError, TypeError, ValueError):
-            slopes[:] = np.nan
-        return slopes
+        assert model.equations.output_jacobian is not None
+        shape = len(model.outputs), len(states) + len(model.parameters) + len(model.controls)
+        found = model.equations.output_jacobian.at_points(self.times, states.T, problem.parameters, controls.T, shape)
+        return np.moveaxis(found, 0, -1)

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fraccomp.notebook import html_table
-from fraccomp.runtime.fitting.doubts import handicap
+from fraccomp.runtime.fitting.diagnostics import handicap
 from fraccomp.runtime.fitting.search import Estimate
 from fraccomp.runtime.fitting.uncertainty import Uncertainty
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.typeset.notebook import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

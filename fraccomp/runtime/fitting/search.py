@@ -8,10 +8,10 @@ import numpy as np
 from scipy.stats import qmc
 
 from fraccomp.errors import FraccompError, SolverError
-from fraccomp.runtime.failures import NeedsEqualSteps
 from fraccomp.runtime.fitting.misfit import Misfit, Point
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.review import FAR_OFF
+from fraccomp.runtime.guards.failures import NeedsEqualSteps
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.solving.review import FAR_OFF
 
 _TRIALS_PER_START = 8
 _ROUGHLY, _CLOSELY = 1e-6, 1e-11  # the relative fall of the squares at which a descent ends
@@ -93,7 +93,7 @@ def settle(misfit: Misfit, ends: list[Point], own_noise: bool, refine: bool) -> 
 def misses_a_pulse(estimate: Estimate) -> bool:
     """Whether the adaptive solver sees what the estimate's grid does not, though half the step changed little."""
     misfit, point = estimate.misfit, estimate.point
-    if misfit.predictor.steps is None or not misfit.predictor.unknowns.model.may_pulse:
+    if misfit.predictor.steps is None or not misfit.predictor.unknowns.model.switches.may_pulse:
         return False
     other = replace(misfit, predictor=misfit.predictor.adaptive())
     try:

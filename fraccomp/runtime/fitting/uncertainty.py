@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from fraccomp.runtime.fitting.search import Estimate
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
 
 _SINGULAR = 1e-5  # of the scaled Jacobian: about what differences can resolve
 _IN_A_DIRECTION = 1e-3

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import collecting_warnings
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem, pose
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem, pose
 
 _WIDE = 100  # the ratio of its bounds from which an unknown is sought by its logarithm
 _STEP = 1e-4  # of a difference, as a share of the value

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings, warn
-from fraccomp.runtime.review import checked
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.runtime.solving.review import checked
 from fraccomp.runtime.sweeps.result import Sweep
 
 _MOST_RUNS = 8
@@ -37,10 +37,10 @@ def step_errors(
                 )
         except FraccompError:
             continue
-        with collecting_warnings() as doubts:
+        with collecting_warnings() as warnings:
             error = checked(solution).error_estimate
-        found.append((math.inf if error is None else error, doubts, own))
-    if doubted := [each for each in found if each[1]]:
-        _, doubts, own = max(doubted, key=lambda each: each[0])
-        warn(f"At {', '.join(f'{name} = {value:g}' for name, value in own.items())}: {doubts[0]}")
+        found.append((math.inf if error is None else error, warnings, own))
+    if warned := [each for each in found if each[1]]:
+        _, warnings, own = max(warned, key=lambda each: each[0])
+        warn(f"At {', '.join(f'{name} = {value:g}' for name, value in own.items())}: {warnings[0]}")
     return [error for error, _, _ in found if error < math.inf]

@@ -1,18 +1,18 @@
 """A sweep on a Dask cluster. Its workers get the module as text, and need no file of the caller's."""
 
 import math
+import pickle
 import threading
 from collections.abc import Callable, Generator, Mapping
-from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from fraccomp import store
 from fraccomp._version import __version__
 from fraccomp.errors import FraccompError, warn
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.target import RELEASE
 from fraccomp.runtime.sweeps.job import Chunk, Job
 from fraccomp.runtime.sweeps.request import Design
 
@@ -34,7 +34,6 @@ def connect(address: str) -> Any:
 
 def on_cluster(
     client: Any,
-    source: str | None,
     job: Job,
     design: Design,
     runs: np.ndarray,
@@ -42,12 +41,12 @@ def on_cluster(
 ) -> Generator[int, None, None]:
     """Hands each chunk to `keep`, and yields what that returns."""
     distributed = _distributed()
+    import cloudpickle  # it comes with Dask, and takes a lambda for a control
+
     if not isinstance(client, distributed.Client) or client.status != "running" or client.asynchronous:
         raise FraccompError(
             "client must be a connected, synchronous dask.distributed.Client. Make one with Client(address)."
         )
-    if source is None:
-        raise FraccompError("The module's file could not be read, so it cannot be sent. Build its spec again.")
     threads = sum(client.nthreads().values())
     if not threads:
         warn("The cluster has no workers. The sweep waits for one: start it with `dask worker ADDRESS`.")
@@ -55,7 +54,9 @@ def on_cluster(
     size = max(size, job.chunk_size(len(runs), 4 * max(1, threads)))
 
     # A task, not scattered data, so that the scheduler can make it again if the workers that hold it stop.
-    parcel = client.submit(tuple, (_Sealed((__version__, source, job.order)),), pure=False)
+    parcel = client.submit(
+        tuple, (_Sealed((RELEASE, pickle.dumps(job.model), cloudpickle.dumps(job.request))),), pure=False
+    )
     pending = {
         client.submit(_work, parcel, _Sealed(design.values(chosen)), pure=False): chosen
         for chosen in (runs[first : first + size] for first in range(0, len(runs), size))
@@ -89,12 +90,15 @@ class _Sealed:
 
 
 def _work(parcel: tuple[_Sealed], sealed_values: _Sealed) -> Chunk:
-    version, source, order = parcel[0].content
-    if version != __version__:
-        raise FraccompError(f"A worker has fraccomp {__version__}, and the caller {version}. Install the same on both.")
+    release, model, request = parcel[0].content  # those two are opened only by the code that wrote them
+    if release != RELEASE:
+        raise FraccompError(
+            f"A worker has fraccomp {RELEASE}, and the caller {release}. Install the same on both, "
+            "and restart the workers."
+        )
     with _LOADING:
-        module = _module(source)
-    return _all_of(Job(module._model, module._analyzer, module._controller, order), sealed_values.content)
+        job = Job(pickle.loads(model), pickle.loads(request))
+    return _all_of(job, sealed_values.content)
 
 
 def _all_of(job: Job, varied: Mapping[str, Floats]) -> Chunk:
@@ -104,11 +108,6 @@ def _all_of(job: Job, varied: Mapping[str, Floats]) -> Chunk:
         chosen = np.arange(first, min(count, first + size))
         whole.take(chosen, job({name: values[chosen] for name, values in varied.items()}))
     return whole
-
-
-@lru_cache(maxsize=8)
-def _module(source: str) -> ModuleType:
-    return store.load(store.write_to_cache("model", source), source)
 
 
 def _distributed() -> ModuleType:

@@ -9,18 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings
-from fraccomp.runtime import arguments
-from fraccomp.runtime.analyzer import Analyzer
-from fraccomp.runtime.compiled import CompiledModel
-from fraccomp.runtime.completion import dips_below_zero
-from fraccomp.runtime.controller import Controller
-from fraccomp.runtime.grid import Grid, interpolate
-from fraccomp.runtime.lanes.layout import MOST_STATES
-from fraccomp.runtime.layout import BLOCK, RULE, Floats
-from fraccomp.runtime.problem import warn_of_broken_total
+from fraccomp.runtime.analysis.field import frozen
+from fraccomp.runtime.analysis.reproduction import invasion
+from fraccomp.runtime.control.costs import cost
+from fraccomp.runtime.control.objective import read_costed
+from fraccomp.runtime.fixed.batches import MOST_STATES, integrate_runs
+from fraccomp.runtime.memory.records import BLOCK, WEIGHTS
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.functions import Function
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.problem.grid import Grid, interpolate
+from fraccomp.runtime.problem.runs import Runs, pose_runs
+from fraccomp.runtime.problem.task import Options, Task, read_task
+from fraccomp.runtime.solving.routing import solve
+from fraccomp.runtime.solving.solutions import dips_below_zero
 from fraccomp.runtime.sweeps.request import COST, COURSE, FINAL, PEAK, PEAK_TIME, R0, Quantity
-from fraccomp.runtime.sweeps.runs import Runs, pose_runs
-from fraccomp.runtime.task import Task
+from fraccomp.runtime.sweeps.thresholds import plain_r0
 
 _MOST_STEPS_IN_LANES = 10**6
 _VALUES_PER_CHUNK = 2**22  # that are held at once: 32 MB
@@ -29,10 +34,10 @@ _FORMS_PER_CHUNK = 160  # whose weights stay in the processor's cache
 _MOST_RUNS_PER_CHUNK = 2_048
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """All that a worker needs to know, beside the module."""
 
-    options: Mapping[str, Any]  # of solve
+    options: Options  # with dicts by name
     times: Floats  # to keep
     quantities: tuple[Quantity, ...]
     runs_per_form: float = 1  # how many runs have the same operators and orders, on average
@@ -44,31 +49,30 @@ class Chunk:
 
     values: dict[str, Floats]
     failures: dict[int, str] = field(default_factory=dict)
-    doubts: dict[int, str] = field(default_factory=dict)
+    warnings: dict[int, str] = field(default_factory=dict)
 
     def take(self, places: np.ndarray, part: "Chunk") -> int:
         """Returns the number of runs taken."""
         for label, values in part.values.items():
             self.values[label][places] = values
         self.failures.update({int(places[at]): reason for at, reason in part.failures.items()})
-        self.doubts.update({int(places[at]): doubt for at, doubt in part.doubts.items()})
+        self.warnings.update({int(places[at]): warning for at, warning in part.warnings.items()})
         return len(places)
 
 
 class Job:
-    def __init__(self, compiled: CompiledModel, analyzer: Analyzer, controller: Controller, order: Order) -> None:
-        self._compiled, self._analyzer, self._controller, self.order = compiled, analyzer, controller, order
-        self._model, self._kinds = compiled._model, {quantity.kind for quantity in order.quantities}
+    def __init__(self, model: Definition, request: Request) -> None:
+        self.model, self.request, self._kinds = model, request, {quantity.kind for quantity in request.quantities}
         self._whole_grid = bool(self._kinds & {PEAK, PEAK_TIME, COST})
 
     @cached_property
     def _task(self) -> Task:
         with collecting_warnings():  # each run raises its own
-            return self._compiled.read(**self.order.options)
+            return read_task(self.model, self.request.options)
 
     @cached_property
     def _in_lanes(self) -> bool:
-        task, size = self._task, len(self._model.states)
+        task, size = self._task, len(self.model.states)
         if task.steps is None or task.tol or task.scheme.method.implicit or task.scheme.history != "fast":
             return False
         return size <= MOST_STATES and task.steps <= _MOST_STEPS_IN_LANES and BLOCK * self._held <= _VALUES_PER_CHUNK
@@ -76,32 +80,35 @@ class Job:
     @property
     def _held(self) -> int:
         """The values of one run, with its weights where it has its own."""
-        times = (self._task.steps or 0) if self._whole_grid else len(self.order.times)
-        weights = len(self._model.operators) * (RULE.itemsize // 8 + (self._task.steps or 0)) / self.order.runs_per_form
-        return max(len(self._model.states) * times, int(weights))
+        times = (self._task.steps or 0) if self._whole_grid else len(self.request.times)
+        weights = (
+            len(self.model.operators) * (WEIGHTS.itemsize // 8 + (self._task.steps or 0)) / self.request.runs_per_form
+        )
+        return max(len(self.model.states) * times, int(weights))
 
     def chunk_size(self, count: int, workers: int) -> int:
-        size = len(self._model.states)
+        size = len(self.model.states)
         if self._kinds != {R0} and not self._in_lanes:
             return 1
         steps, held = (0, 0) if self._kinds == {R0} else (self._task.steps or 0, self._held)
         most = min(_VALUES_PER_CHUNK // max(size * size, held), _WORK_PER_CHUNK // max(1, size * steps))
         if steps:
-            most = min(most, int(_FORMS_PER_CHUNK * self.order.runs_per_form))
+            most = min(most, int(_FORMS_PER_CHUNK * self.request.runs_per_form))
         most = min(_MOST_RUNS_PER_CHUNK // min(2, workers), max(BLOCK, most))  # a slower core then takes fewer
         rounds = math.ceil(count / workers / most)  # so that the workers finish together
         return math.ceil(count / workers / rounds / BLOCK) * BLOCK
 
     def blank(self, count: int) -> Chunk:
         shapes = {
-            each.label: (count, len(self.order.times))[: 1 + (each.kind == COURSE)] for each in self.order.quantities
+            each.label: (count, len(self.request.times))[: 1 + (each.kind == COURSE)]
+            for each in self.request.quantities
         }
         return Chunk({label: np.empty(shape) for label, shape in shapes.items()})
 
     def __call__(self, varied: Mapping[str, Floats]) -> Chunk:
         count = len(next(iter(varied.values())))
-        chunk, options = self.blank(count), self.order.options
-        runs = pose_runs(self._task.problem, options["params"] | options["initial"], varied)
+        chunk, options = self.blank(count), self.request.options
+        runs = pose_runs(self._task.problem, options.params | options.initial, varied)
         plain = np.flatnonzero(runs.plain)
         routes: list[tuple[set[str], Callable, Callable]] = [
             (self._kinds - {R0}, self._solve_many, self._solve_one),
@@ -116,56 +123,56 @@ class Job:
                     chunk.values[label] = rows
                 else:
                     chunk.values[label][plain] = rows
-            labels = [each.label for each in self.order.quantities if each.kind in kinds]
+            labels = [each.label for each in self.request.quantities if each.kind in kinds]
             for run in np.delete(np.arange(count), plain[passed]).tolist():
                 self._alone(one, {name: float(each[run]) for name, each in varied.items()}, labels, chunk, run)
         return chunk
 
     def _alone(self, call: Callable, own: dict[str, float], labels: list[str], chunk: Chunk, run: int) -> None:
-        options, states = self.order.options, self._model.states
-        params = options["params"] | {name: value for name, value in own.items() if name not in states}
-        initial = options["initial"] | {name: value for name, value in own.items() if name in states}
+        options, states = self.request.options, self.model.states
+        params = options.params | {name: value for name, value in own.items() if name not in states}
+        initial = options.initial | {name: value for name, value in own.items() if name in states}
         values: dict[str, Any] = {}
-        with collecting_warnings() as doubts:
+        with collecting_warnings() as warnings:
             try:
-                call({**options, "params": params, "initial": initial}, values)
+                call(options._replace(params=params, initial=initial), values)
             except FraccompError as error:
                 chunk.failures.setdefault(run, str(error))
         for label in labels:
             chunk.values[label][run] = values.get(label, np.nan)
-        if doubts:
-            chunk.doubts[run] = " ".join(dict.fromkeys([*filter(None, [chunk.doubts.get(run)]), *doubts]))
+        if warnings:
+            chunk.warnings[run] = " ".join(dict.fromkeys([*filter(None, [chunk.warnings.get(run)]), *warnings]))
 
-    def _solve_one(self, options: dict[str, Any], values: dict[str, Any]) -> None:
+    def _solve_one(self, options: Options, values: dict[str, Any]) -> None:
         """Each quantity comes from the call that a user would make for it."""
         peaks, end = self._kinds & {PEAK, PEAK_TIME}, np.array([self._task.t_end])
         # With a step given, the times kept do not change the solution, so one solve serves for both.
         at_once = self._task.steps is not None and not self._task.tol and COURSE in self._kinds and not peaks
         if COURSE in self._kinds:
-            solution = self._compiled.solve(**options, t_eval=np.append(self.order.times, end[: int(at_once)]))
-            values |= self._picked({COURSE}, solution.t, lambda name: solution[name][: len(self.order.times)])
+            solution = solve(
+                read_task(self.model, options._replace(t_eval=np.append(self.request.times, end[: int(at_once)])))
+            )
+            values |= self._picked({COURSE}, solution.t, lambda name: solution[name][: len(self.request.times)])
         if not at_once and (peaks or FINAL in self._kinds):
-            solution = self._compiled.solve(**options, t_eval=None if peaks else end)
+            solution = solve(read_task(self.model, options._replace(t_eval=None if peaks else end)))
         if peaks or FINAL in self._kinds:
             values |= self._picked({FINAL, PEAK, PEAK_TIME}, solution.t, solution.__getitem__)
-        for each in (each for each in self.order.quantities if each.kind in peaks and self._task.steps is None):
+        for each in (each for each in self.request.quantities if each.kind in peaks and self._task.steps is None):
             if not np.isnan(values[each.label]):
                 found = solution.extremes[each.series or ""]
                 values[each.label] = found.max if each.kind == PEAK else found.t_max
         if COST in self._kinds:
-            values[COST] = self._controller.cost(**options)
+            values[COST] = cost(read_costed(self.model, options))
 
     def _solve_many(self, runs: Runs) -> tuple[dict[str, Floats], np.ndarray]:
         if not self._in_lanes:
             return {}, np.zeros(len(runs.plain), bool)
-        from fraccomp.runtime.sweeps.batch import march_runs
-
         base, scheme, t_end, steps = self._task[:4]
         assert steps is not None
-        grid, wanted = Grid(t_end, steps), self.order.times
+        grid, wanted = Grid(t_end, steps), self.request.times
         times = grid.times(0, steps) if self._whole_grid else np.union1d(wanted, [t_end][: FINAL in self._kinds])
-        states, passed = march_runs(base, scheme, grid, runs, times, self.order.runs_per_form)
-        passed &= self._keep_totals(runs)
+        states, passed = integrate_runs(base, scheme, grid, runs, times, self.request.runs_per_form)
+        passed &= runs.keep_totals(self.model)
         values: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             if self._kinds - {COURSE} or np.array_equal(times, wanted):
@@ -183,15 +190,14 @@ class Job:
 
     def _series(self, runs: Runs, times: Floats, states: Floats, passed: np.ndarray) -> dict[str, Floats]:
         """Each is [run, time]. It clears `passed` where a single solve would warn of them."""
-        from fraccomp.runtime.sweeps.tabulate import tabulate_outputs
-
-        model, base = self._model, self._task.problem
+        model = self.model
         series = dict(zip(model.states, states.swapaxes(0, 1), strict=True))
         for name in series.keys() & model.nonnegative:
             passed &= ~dips_below_zero(series[name])
-        if any(each.series in model.outputs for each in self.order.quantities):
-            controls = base.controls.at_times(self._task.t_end, times)
-            outputs = tabulate_outputs(base, runs, times, states, controls)
+        if any(each.series in model.outputs for each in self.request.quantities):
+            assert model.equations.outputs is not None
+            controls = self._task.problem.controls.at_times(self._task.t_end, times)
+            outputs = self._along(model.equations.outputs, len(model.outputs), runs, times, states, controls)
             passed &= np.isfinite(outputs).all(axis=(1, 2))
             series.update(zip(model.outputs, outputs.swapaxes(0, 1), strict=True))
         return series
@@ -203,38 +209,28 @@ class Job:
             PEAK: lambda values: values.max(axis=-1),
             PEAK_TIME: lambda values: np.where(np.isnan(values.max(axis=-1)), np.nan, times[values.argmax(axis=-1)]),
         }
-        chosen = (each for each in self.order.quantities if each.kind in kinds)
+        chosen = (each for each in self.request.quantities if each.kind in kinds)
         return {each.label: reductions[each.kind](series(each.series)) for each in chosen}
 
     def _costs(self, runs: Runs, grid: Grid, states: Floats) -> Floats:
-        from fraccomp.runtime.sweeps.tabulate import tabulate
-
-        costs, base = self._controller._costs, self._task.problem
-        assert costs.running_cost is not None
-        controls = base.controls.on_steps(grid, 0, grid.steps)
-        running = tabulate(costs.running_cost, 1, base, runs, grid.times(0, grid.steps), states, controls)[:, 0]
+        controls = self._task.problem.controls.on_steps(grid, 0, grid.steps)
+        running = self._along(self.model.cost.running, 1, runs, grid.all_times(), states, controls)[:, 0]
         running[:, [0, -1]] /= 2
-        terminal = runs.call(costs.terminal_cost, grid.t_end, states[..., -1], runs.controls, (1 + states.shape[1],))
+        terminal = runs.call(
+            self.model.cost.terminal, grid.t_end, states[..., -1], runs.controls, (1 + states.shape[1],)
+        )
         return grid.h * running.sum(axis=1) + terminal[:, 0]
 
-    def _keep_totals(self, runs: Runs) -> Any:
-        if not self._model.totals:
-            return True
-        alike = (runs.forms[:, :, None] == runs.forms[:, None]).all(axis=3).argmax(axis=2)
-        patterns, pattern_of_run = np.unique(alike[:, list(self._model.operator_of_state)], axis=0, return_inverse=True)
-        kept = []
-        for pattern in patterns.tolist():
-            with collecting_warnings() as doubts:
-                warn_of_broken_total(self._model, pattern)
-            kept.append(not doubts)
-        return np.array(kept)[pattern_of_run]
+    def _along(
+        self, function: Function, rows: int, runs: Runs, times: Floats, states: Floats, controls: Floats
+    ) -> Floats:
+        varying = self._task.problem.controls.only_varying(controls)
+        return function.along_runs(times, states, runs.parameters, runs.controls, varying, rows)
 
-    def _r0_of_one(self, options: dict[str, Any], values: dict[str, Any]) -> None:
-        constant = arguments.by_name(options["controls"], "controls", self._model, [])
-        values[R0] = self._analyzer.r0(options["params"] | constant, initial=options["initial"])
+    def _r0_of_one(self, options: Options, values: dict[str, Any]) -> None:
+        constant = arguments.by_name(options.controls, "controls", self.model, [])
+        values[R0] = invasion(frozen(self.model, options.params | constant, options.initial, None)).r0()
 
     def _r0_of_many(self, runs: Runs) -> tuple[dict[str, Floats], np.ndarray]:
-        from fraccomp.runtime.sweeps.thresholds import plain_r0
-
-        r0 = plain_r0(self._model, self._analyzer._structure, runs)
+        r0 = plain_r0(self.model, runs)
         return {R0: r0}, np.isfinite(r0)

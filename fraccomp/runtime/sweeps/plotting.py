@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
 from fraccomp.errors import FraccompError
-from fraccomp.runtime import arguments
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.plotting import MOST_PANELS, new_panels
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.results.plotting import MOST_PANELS, new_panels
 from fraccomp.runtime.sweeps.request import R0
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccomp.errors import FraccompError, nearest, raise_faults
-from fraccomp.runtime import arguments
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
 
 MAX_RUNS = 10**7
 COURSE, FINAL, PEAK, PEAK_TIME, COST, R0 = "course", "final", "peak", "peak_time", "cost", "r0"

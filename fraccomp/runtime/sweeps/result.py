@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fraccomp.errors import abridged
-from fraccomp.notebook import html_table
-from fraccomp.runtime import arguments, memory
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.sweeps.job import Chunk, Order
+from fraccomp.runtime.guards.size import require_memory
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
+from fraccomp.runtime.sweeps.job import Chunk, Request
 from fraccomp.runtime.sweeps.request import R0, Design
+from fraccomp.typeset.notebook import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,12 +28,12 @@ class Sweep:
     run could not give is NaN.
     """
 
-    def __init__(self, model: Definition, design: Design, order: Order, whole: Chunk) -> None:
-        self.t, self.shape = order.times, design.shape
+    def __init__(self, model: Definition, design: Design, request: Request, whole: Chunk) -> None:
+        self.t, self.shape = request.times, design.shape
         self.values = {name: values for axis in design.axes for name, values in axis.items()}
         self.failures, self.warnings = (
             {tuple(map(int, np.unravel_index(run, self.shape))): messages[run] for run in sorted(messages)}
-            for messages in (whole.failures, whole.doubts)
+            for messages in (whole.failures, whole.warnings)
         )
         self._model_name, self._design = model.name, design
         self._kept = {label: values.reshape(self.shape + values.shape[1:]) for label, values in whole.values.items()}
@@ -76,7 +77,7 @@ class Sweep:
 
         count = math.prod(self.shape)
         width = len(self._kept) + len(self.values) + 4
-        memory.require(24 * count * max(1, len(self.t)) * width, "Keep fewer times, or use to_xarray.")
+        require_memory(24 * count * max(1, len(self.t)) * width, "Keep fewer times, or use to_xarray.")
         return pd.DataFrame(self._columns(np.arange(count), self._messages()))
 
     def plot(self, names: str | Iterable[str] | None = None, *, kind: str | None = None) -> "Figure":

@@ -1,6 +1,5 @@
 """Global sensitivity: Sobol's indices and partial rank correlations of a sweep's summaries."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,19 +7,19 @@ import numpy as np
 from scipy import stats
 
 from fraccomp.errors import FraccompError, abridged, raise_faults, warn
-from fraccomp.notebook import html_table
-from fraccomp.runtime import arguments
-from fraccomp.runtime.analyzer import Analyzer
-from fraccomp.runtime.definition import Definition
-from fraccomp.runtime.layout import Floats
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments
 from fraccomp.runtime.sweeps.request import COURSE, FINAL, R0, check_run_count, read_quantities
 from fraccomp.runtime.sweeps.result import Sweep
+from fraccomp.typeset.notebook import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 _FEWEST_SAMPLES = 16
+_RESAMPLES = 100
 _ROUNDING = 1e-12
 
 
@@ -73,12 +72,11 @@ class Sensitivity:
 
 
 def read_study(
-    analyzer: Analyzer, sweep: Callable[..., Sweep], ranges: Any, n: Any, keep: Any, seed: Any, options: Any
+    model: Definition, sweep: Callable[..., Sweep], ranges: Any, n: Any, keep: Any, seed: Any, options: Any
 ) -> Study:
-    model = analyzer._compiled._model
     bounds = _read_ranges(model, ranges)
     if keep is None:
-        keep = FINAL if analyzer._structure.no_r0 or analyzer._structure.uses_time else R0
+        keep = FINAL if model.epidemic.no_r0 or model.equations.uses_time else R0
     quantities = read_quantities(model, keep)
     for label in (each.label for each in quantities if each.kind == COURSE):
         raise FraccompError(
@@ -117,25 +115,34 @@ def _read_ranges(model: Definition, ranges: Any) -> dict[str, tuple[float, float
 
 
 def sobol(study: Study) -> Sensitivity:
-    from SALib.analyze.sobol import analyze
-    from SALib.sample.sobol import sample
-
-    size = len(study.ranges)
+    size, (low, high) = len(study.ranges), np.array(list(study.ranges.values())).T
     count = 1 << (study.size - 1).bit_length()  # Sobol's points are balanced only in powers of 2
     check_run_count(count * (size + 2))
-    problem = {"num_vars": size, "names": list(study.ranges), "bounds": [*map(list, study.ranges.values())]}
-    runs = study.run(sample(problem, count, calc_second_order=False, seed=study.seed))
-    columns = {"first": "S1", "first_error": "S1_conf", "total": "ST", "total_error": "ST_conf"}
+    one, other = np.hsplit(stats.qmc.Sobol(2 * size, seed=study.seed).random(count).reshape(count, 2, size), 2)
+    # Saltelli's design: a point, that point with each input in turn taken from another, and that other.
+    swapped = np.vstack([np.zeros(size, bool), np.eye(size, dtype=bool), np.ones(size, bool)])
+    runs = study.run(low + (high - low) * np.where(swapped, other, one).reshape(-1, size))
     tables = {}
     for label in runs:
-        groups = runs[label].reshape(count, size + 2)
-        found = dict.fromkeys(columns.values(), np.full(size, np.nan))
+        groups, found = runs[label].reshape(count, size + 2), np.full((2, 2, size), np.nan)
         if (usable := _usable(label, groups, _FEWEST_SAMPLES)) is not None:
-            with warnings.catch_warnings(action="ignore"):  # of its own use of NumPy and pandas
-                # SALib takes a seed of 0 for none.
-                found = analyze(problem, groups[usable].ravel(), calc_second_order=False, seed=study.seed + 1)
-        tables[label] = {column: np.asarray(found[key]) for column, key in columns.items()}
+            random, rows = np.random.default_rng(study.seed), groups[usable]
+            resampled = [_sobol_indices(random.choice(rows, len(rows)), count) for _ in range(_RESAMPLES)]
+            found[:, 0], found[:, 1] = (
+                _sobol_indices(rows, count),
+                stats.norm.ppf(0.975) * np.std(resampled, axis=0, ddof=1),
+            )
+        tables[label] = dict(zip(("first", "first_error", "total", "total_error"), found.reshape(4, size), strict=True))
     return Sensitivity("sobol", runs, tables)
+
+
+def _sobol_indices(groups: Floats, count: int) -> Floats:
+    """The first-order and the total ones. SciPy wants `count` groups; those added at the mean change no index."""
+    values = np.zeros((groups.shape[1], 1, count))
+    values[:, 0, : len(groups)] = ((groups - groups[:, [0, -1]].mean()) / (np.ptp(groups) or 1)).T
+    with np.errstate(all="ignore"):
+        found = stats.sobol_indices(func={"f_A": values[0], "f_B": values[-1], "f_AB": values[1:-1]}, n=count)
+    return np.reshape([found.first_order, found.total_order], (2, -1))
 
 
 def prcc(study: Study) -> Sensitivity:

@@ -3,34 +3,35 @@
 import numpy as np
 
 from fraccomp.runtime.analysis.reproduction import irreducible_blocks
-from fraccomp.runtime.definition import Definition, Kernel, Structure
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.sweeps.runs import Runs
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.functions import Function
+from fraccomp.runtime.problem.runs import Runs
 
 
-def plain_r0(model: Definition, structure: Structure, runs: Runs) -> Floats:
+def plain_r0(model: Definition, runs: Runs) -> Floats:
     """NaN for each run that needs a closer look."""
     r0 = np.full(len(runs.plain), np.nan)
-    if structure.uses_time or structure.switches or structure.rhs_in_parts or structure.given:
+    epidemic, equations = model.epidemic, model.equations
+    if equations.uses_time or equations.jumps or epidemic.given:
         return r0
-    size, infected = len(model.states), list(structure.infected)
-    free = np.setdiff1d(np.arange(size), [*infected, *structure.tallies])
+    size, infected = len(model.states), list(epidemic.infected)
+    free = np.setdiff1d(np.arange(size), [*infected, *epidemic.tallies])
 
-    def at(function: Kernel | None, points: Floats, *shape: int) -> Floats:
-        assert function is not None
+    def at(function: Function, points: Floats, *shape: int) -> Floats:
         return runs.call(function, 0.0, points, runs.controls, shape)
 
-    start = at(structure.unexposed, runs.initial, size)
+    start = at(epidemic.unexposed, runs.initial, size)
     point = start.copy()
-    point[:, free] = at(structure.disease_free, start, size)[:, free]
+    point[:, free] = at(epidemic.disease_free, start, size)[:, free]
     leaks = runs.state_forms(model).leak
-    rates = at(model.rhs, point, size) - leaks * point
-    slopes = at(model.jacobian, point, size, size) - leaks[:, None] * np.eye(size)
-    new, transitions = (at(f, point, *[len(infected)] * 2) for f in (structure.new_infections, structure.transitions))
+    rates = at(equations.rhs, point, size) - leaks * point
+    slopes = at(equations.jacobian, point, size, size) - leaks[:, None] * np.eye(size)
+    new, transitions = (at(f, point, *[len(infected)] * 2) for f in (epidemic.new_infections, epidemic.transitions))
 
     parts = (point, rates, slopes[:, :, free], new, transitions)
     plain = np.isfinite(np.hstack([part.reshape(len(r0), -1) for part in parts])).all(axis=1)
-    plain &= (point >= 0).all(axis=1) & (point[:, list(structure.susceptible)] > 0).all(axis=1)
+    plain &= (point >= 0).all(axis=1) & (point[:, list(epidemic.susceptible)] > 0).all(axis=1)
     plain &= ~rates[:, infected].any(axis=1) & ~np.delete(slopes[:, infected], infected, axis=2).any(axis=(1, 2))
     plain &= (new >= 0).all(axis=(1, 2)) & (transitions * (1 - np.eye(len(infected))) <= 0).all(axis=(1, 2))
     kept = np.flatnonzero(plain)

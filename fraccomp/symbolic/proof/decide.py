@@ -28,11 +28,16 @@ def decide(
 
 
 def refutation(
-    claim: str, expression: sp.Expr, region: Region, centre: Mapping[sp.Symbol, sp.Rational], sign: int = 1
+    claim: str,
+    expression: sp.Expr,
+    region: Region,
+    centre: Mapping[sp.Symbol, sp.Rational],
+    sign: int = 1,
+    subject: str = "it is",
 ) -> Statement:
     if (point := counterexample(sign * expression, region, centre)) is None:
-        return Statement(claim, "undecided", "since neither a proof nor a counterexample was found")
+        return Statement(claim, "undecided", "since neither a proof nor a counterexample was found", _sampled=True)
     named = {symbol.name: float(value) for symbol, value in point.items()}
     where = ", ".join(f"{name} = {value:.15g}" for name, value in named.items())
     value = float(exactly(expression, point))
-    return Statement(claim, "refuted", f"since it is {value:.4g}{f' at {where}' if where else ''}", named)
+    return Statement(claim, "refuted", f"since {subject} {value:.4g}{f' at {where}' if where else ''}", named)

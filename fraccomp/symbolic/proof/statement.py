@@ -1,7 +1,7 @@
 """A claim and what became of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Verdict = Literal["proved", "refuted", "undecided"]
@@ -19,6 +19,8 @@ class Statement:
     reason: str
     point: Mapping[str, float] | None = None
     parts: tuple["Statement", ...] = ()
+    _general: bool = field(default=False, repr=False, compare=False)  # proved for all non-negative parameters
+    _sampled: bool = field(default=False, repr=False, compare=False)  # undecided, though no point tried refutes it
 
     def __str__(self) -> str:
         return f"{self.claim}: {self.verdict}, {self.reason}"
@@ -28,6 +30,7 @@ def all_of(claim: str, parts: Sequence[Statement]) -> Statement:
     for verdict in ("refuted", "undecided"):
         for part in parts:
             if part.verdict == verdict:
-                return Statement(claim, part.verdict, f"as is '{part.claim}', {part.reason}", part.point, tuple(parts))
+                reason = f"as is '{part.claim}', {part.reason}"
+                return Statement(claim, part.verdict, reason, part.point, tuple(parts), _sampled=part._sampled)
     reasons = {part.reason for part in parts}
     return Statement(claim, "proved", reasons.pop() if len(reasons) == 1 else "part by part", None, tuple(parts))

@@ -1,7 +1,6 @@
 """A claim that a function is a Lyapunov function, wherever the equilibrium at which it is least is stable."""
 
 import math
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -25,7 +24,6 @@ from fraccomp.verification.subject import Subject
 
 _FALLS = "its rate is never positive"
 _CLOSENESS = (0, 3, 7, 7)  # in digits, of R0 to 1; 0 leaves the point as it was drawn
-_SAMPLED = re.compile("neither a proof nor a counterexample|convex, which is undecided")
 
 
 def candidate(claimed: sp.Expr, subject: Subject) -> Plan:
@@ -51,7 +49,7 @@ def candidate(claimed: sp.Expr, subject: Subject) -> Plan:
             raise unstable
         if statement.verdict == "refuted":
             raise _refutation(subject, point, analysis, claimed, home, statement)
-        doubts = [part for part in statement.parts if part.verdict == "undecided" and not _SAMPLED.search(part.reason)]
+        doubts = [part for part in statement.parts if part.verdict == "undecided" and not part._sampled]
         if doubts:
             raise Unusable(f"it is undecided whether {doubts[0].claim}, {doubts[0].reason}")
         verdicts[tuple(point.drawn.items())] = statement.verdict == "proved", None if home is None else home.kind

@@ -1,7 +1,7 @@
 """Reading a dict of claims. Symbols match those of the model by name."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import sympy as sp
 from fraccomp.errors import FraccompError, nearest, raise_faults
 from fraccomp.spec.limits import check_size
 from fraccomp.spec.loading import run_file
-from fraccomp.spec.scope import ANY_ROLE, Role, name_of
+from fraccomp.spec.scope import ANY_ROLE, Role, Scope, name_of
 from fraccomp.spec.system import System
 from fraccomp.symbolic.control.costates import costate, is_costate
 from fraccomp.symbolic.inputs import scope_of
@@ -117,7 +117,7 @@ class _Reader:
 
     def _expression(self, given: Any, place: str, costates: bool = False) -> sp.Expr:
         check_size(0, 0, [given])
-        scope = scope_of(self._system, self._system.states)
+        scope = scope_of(self._system, self._system.states, _ClaimScope)
         # A costate goes through under a name that no model can have beside it.
         stand_ins = {sp.Symbol(name + "'" * (name in self._own)): x for name, x in self._costates.items() if costates}
         for symbol in stand_ins:
@@ -129,17 +129,17 @@ class _Reader:
             if not costates and any(map(is_costate, given.free_symbols)):
                 self.faults.append(f"{place} holds a costate. Those belong in adjoint and control_laws only.")
         expression = scope.expression(given, f"the claim {place}", ANY_ROLE)
-        self.faults += map(_for_a_claim, scope.faults)
+        self.faults += scope.faults
         return expression.xreplace(stand_ins)
 
 
-def _for_a_claim(fault: str) -> str:
-    """With a remedy that suits a claim, where it has one for a spec."""
-    fault = fault.replace("Make it a state with an equation of its own.", "Write it out in closed form.")
-    return fault.replace(
-        "has no value. Add it to parameters, or give it an equation.",
-        "is not in the model. Use the spec's names, and lambda_S for the costate of S.",
-    )
+class _ClaimScope(Scope):
+    """With the remedies that suit a claim."""
+
+    _FOR_CALCULUS = "Write it out in closed form."
+
+    def _unknown(self, allowed: Collection[Role]) -> str:
+        return "is not in the model. Use the spec's names, and lambda_S for the costate of S."
 
 
 def _by_name(symbols: Any) -> dict[str, sp.Symbol]:

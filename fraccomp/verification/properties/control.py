@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from fraccomp.runtime.problem import resolve_inputs
+from fraccomp.runtime.problem.problem import resolve_inputs
 from fraccomp.verification.findings import Mismatch, Unusable
 from fraccomp.verification.formulas import agreement_with, check_adjoint, check_law, check_slope
 from fraccomp.verification.judging import Plan, against
@@ -81,11 +81,11 @@ def laws(subject: Subject) -> Plan:
 
     def check_module(point: Point) -> None:
         parameters, controls = resolve_inputs(subject.problem.model, point.params, None, [])
-        costates = np.array([[float(point.at(each)) for each in subject.space.costates]])
-        out, states = np.zeros_like(controls.constants), np.array(point.states)[:, None].copy()
-        tabulate = subject.module._controller._costs.tabulate_laws
-        tabulate(np.array([point.t]), states, parameters, controls.constants, costates, out)
-        for found, (control, law) in zip(out[0], subject.as_built.optimality.laws.items(), strict=True):
+        y = np.array([*point.states, *(float(point.at(each)) for each in subject.space.costates)])[:, None]
+        out = subject.problem.model.cost.laws.along(
+            np.array([point.t]), y, parameters, controls.constants, len(formulas)
+        )
+        for found, (control, law) in zip(out[:, 0], subject.as_built.optimality.laws.items(), strict=True):
             if law.value is not None:
                 expected, size = point.at(law.value), point.at.size(law.value)
                 if found != expected and not abs(found - expected) <= 1e-12 * size + 1e-250 and size < np.inf:

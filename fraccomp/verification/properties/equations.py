@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from fraccomp.runtime.problem import resolve_inputs
+from fraccomp.runtime.problem.problem import resolve_inputs
 from fraccomp.verification import oracles
 from fraccomp.verification.findings import Mismatch, Unusable
 from fraccomp.verification.formulas import agreement_with, check_slope
@@ -65,10 +65,8 @@ def _everywhere(subject: Subject, check: Check, share: float = 1.0) -> Trial:
 
 def _outputs(subject: Subject, point: Point) -> np.ndarray:
     model = subject.problem.model
-    out = np.empty((len(model.outputs), 1))
-    if model.tabulate_outputs is not None:
-        parameters, controls = resolve_inputs(model, point.params, None, [])
-        model.tabulate_outputs(
-            np.array([point.t]), np.array(point.states)[:, None].copy(), parameters, controls.constants, out
-        )
-    return out[:, 0]
+    if model.equations.outputs is None:
+        return np.zeros(0)
+    parameters, controls = resolve_inputs(model, point.params, None, [])
+    at = np.array([point.t]), np.array(point.states)[:, None], parameters, controls.constants
+    return model.equations.outputs.along(*at, len(model.outputs))[:, 0]

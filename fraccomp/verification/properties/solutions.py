@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 
 from fraccomp import compiler
 from fraccomp.runtime.adaptive.switches import survey
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem, pose
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem, pose
+from fraccomp.runtime.results.solution import Solution
 from fraccomp.spec.operators import Ordinary
 from fraccomp.symbolic.conservation import sum_of
 from fraccomp.symbolic.derivation import Derivation
@@ -34,7 +34,7 @@ def weights(subject: Subject) -> Plan:
         solution = subject.module.solve(steps=_TEXTBOOK_STEPS, **options)
         values = solution.y.copy()
         if solution.method == "trapezoid":
-            if subject.module._analyzer._structure.switches:
+            if subject.module._model.definition.equations.jumps:
                 raise Unusable("the trapezoid rule need have no solution where a rate jumps with a state")
             jumped = subject.module.solve(steps=_TEXTBOOK_STEPS, t_eval=[1e-30 * solution.t[1]], **options)
             values[:, 0] = jumped.y[:, 0]
@@ -116,7 +116,7 @@ def order_one(subject: Subject) -> Plan:
         arguments = subject.arguments(point)
         if any(point.at(each.order) != 1 for each in system.distinct_operators):
             module, arguments["initial"] = ordinary_module(), dict(zip(module.STATES, point.states, strict=True))
-        problem = pose(module._model._model, **arguments, controls=None)
+        problem = pose(module._model.definition, **arguments, controls=None)
         solution = exact_solve(module, problem, _LONG / 10, subject.t_end, arguments)
         kept = np.linspace(0, len(solution.t) - 1, 21).astype(int)
         times, found = solution.t[kept], solution.y[:, kept]
@@ -144,7 +144,7 @@ def _by_scipy(problem: Problem, times: Floats, found: Floats, tolerance: float) 
         return speeds * problem.rates(min(max(t, earliest), latest), np.ascontiguousarray(states), controls)
 
     values, result = problem.initial, np.repeat(problem.initial[:, None], len(times), axis=1)
-    for start, end, *within in survey(problem, times[-1], 1e-30 * times[1]).stretches:
+    for start, end, *within in survey(problem, times[-1], 1e-30 * times[1]).segments:
         if end - start > 1e-14 * end:
             options = {"rtol": tolerance, "atol": floor, "max_step": times[-1] / 200, "dense_output": True}
             solved = solve_ivp(rates, (start, end), values, "LSODA", args=tuple(within), **options)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import SolverError
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem, pose
-from fraccomp.runtime.solution import Solution
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem, pose
+from fraccomp.runtime.results.solution import Solution
 from fraccomp.verification.findings import Unusable
 from fraccomp.verification.search import Check, Trial
 from fraccomp.verification.space import Point
@@ -26,7 +26,7 @@ def problem_at(subject: Subject, point: Point) -> Problem:
 
 def fastest_rate(problem: Problem) -> float:
     """The Jacobian's spectral radius at the start."""
-    slopes = problem.slopes_of_rates(0.0, problem.initial, problem.controls.constants[0])
+    slopes = problem.jacobian(0.0, problem.initial, problem.controls.constants[0])
     return float(np.abs(np.linalg.eigvals(slopes)).max())
 
 
@@ -63,7 +63,7 @@ def exact_solve(module: Any, problem: Problem, change: float, t_end: float, argu
 def noise(problem: Problem, t_end: float, values: Floats) -> Floats:
     """For each state, its largest magnitude and that of the terms that drive it."""
     peaks = np.abs(values).max(axis=1)
-    slopes = np.abs(problem.slopes_of_rates(t_end, values[:, -1].copy(), problem.controls.constants[0]))
+    slopes = np.abs(problem.jacobian(t_end, values[:, -1].copy(), problem.controls.constants[0]))
     reach = np.array([form.local + form.scale(t_end) for form in problem.state_forms])
     return (peaks + reach * (slopes @ peaks) / (1 + reach * slopes.diagonal()) + 1e-280)[:, None]
 

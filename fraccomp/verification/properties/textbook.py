@@ -5,8 +5,8 @@ from math import gamma
 
 import numpy as np
 
-from fraccomp.runtime.layout import Floats
-from fraccomp.runtime.problem import Problem
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
 
 Rates = Callable[[float, Floats], Floats]
 

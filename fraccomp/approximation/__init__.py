@@ -1,1 +1,0 @@
-"""Series solutions in numbers: OHAM's constants, and how far a series holds."""

@@ -1,0 +1,1 @@
+"""The functions that a generated module offers. Each loads its code when it is first called."""

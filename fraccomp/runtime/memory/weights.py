@@ -1,0 +1,141 @@
+"""The tables from which kernels sum the history. docs/numerics.md derives them."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fraccomp.runtime.memory.exponentials import fewest_exponentials, gauss_rule_by_gap, set_exponentials
+from fraccomp.runtime.memory.forms import Form
+from fraccomp.runtime.memory.methods import PECE, Method, add_lag_weights, exponential_weights
+from fraccomp.runtime.memory.records import BLOCK, FEEDS, MAX_MODES, NEAR, ORIGIN_TERMS, RECENT, WEIGHTS
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.arrays import Floats, Records, new_records, records_from
+from fraccomp.runtime.native.jit import exact_kernel, kernel, types_of
+from fraccomp.runtime.native.parallel import Job
+
+_EXACT_LAGS = 2 * BLOCK + RECENT + 1
+_NEGLIGIBLE = 1e-40  # less cannot change a sum, but would slow it by making subnormal products
+_NO_MODES = np.zeros((2, 0))
+_VALUES_TO_REPAY_REDUCTION = 100_000
+_FAR_FROM_ORIGIN = 2_048  # steps, after which 6 terms give the change of a power over a block
+
+
+def repays_reduction(values_per_form: float) -> bool:
+    """Whether so many states times steps repay the search for the fewest exponentials."""
+    return values_per_form >= _VALUES_TO_REPAY_REDUCTION
+
+
+def fast_weights(method: Method, forms: Sequence[Form], h: float, steps: int, state_count: int) -> Records:
+    """WEIGHTS for each form. Nothing may write to them."""
+    reduced = repays_reduction(state_count * steps / len(forms))
+    each = [_kept_weights(method, form, h, steps, reduced) for form in forms]
+    return each[0] if len(each) == 1 else joined(each)
+
+
+def joined(weights: Sequence[Records]) -> Records:
+    return records_from(b"".join([each.tobytes() for each in weights]), WEIGHTS)
+
+
+@lru_cache(maxsize=64)
+def _kept_weights(method: Method, form: Form, h: float, steps: int, reduced: bool) -> Records:
+    return new_weights(method, [form], h, steps, reduced)
+
+
+def new_weights(method: Method, forms: Sequence[Form], h: float, steps: int, reduced: bool) -> Records:
+    weights, lags = new_records(len(forms), WEIGHTS), (RECENT + 1.0 - method.longest_shift, steps + 2.0 * BLOCK)
+    tables = method.pieces, _ramp_moments(method), gauss_rule_by_gap()
+    for at, form in enumerate(forms):
+        modes = np.array(fewest_exponentials(form.order - (form.order > 1), *lags)) if reduced else _NO_MODES
+        numbers = float(form.order), float(form.scale(h)), 0.0 if method.implicit else float(form.local)
+        _fill(weights[at:], numbers, lags, modes, tables, np.zeros((len(method.rows) + 1, _EXACT_LAGS)))
+    return weights
+
+
+@kernel
+def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag: Any) -> None:
+    """The first of the records, from the rates and shares in `modes` if there are any. `by_lag` is room.
+
+    Mode 0 is the plain sum of the rates. Each other mode weighs a rate of age g by exp(-s g) or, where the kernel
+    grows and its derivative is the sum of exponentials, by the integral of that from 0 to g.
+    """
+    (order, scale, local), (pieces, moments, gauss) = numbers, tables
+    weights, rows, factors = records[0], len(by_lag) - 1, simd.scratch(2)
+    rates, shares, count = modes[0], modes[1], modes.shape[1]
+    if count == 0:
+        rates, shares = simd.scratch(MAX_MODES), simd.scratch(MAX_MODES)
+        count = set_exponentials(order - (order > 1), lags[0], lags[1], gauss, rates, shares)
+    add_lag_weights(pieces, order, scale, local, by_lag)
+    weights.order, weights.mode_count = order, 1 if order == 1 else 1 + count
+    read, feed, term = simd.after(weights.read, RECENT * rows * BLOCK), weights.feed, -scale / math.gamma(order)
+    for power in range(ORIGIN_TERMS):
+        simd.store(weights.origin_series, power * BLOCK, term * simd.load(moments, power * BLOCK))
+        term *= order / (power + 1) - 1
+    for step in range(BLOCK):
+        feed[step * BLOCK], weights.first_origin[step] = 1.0, by_lag[rows, 1 + step]
+        for row in range(rows):
+            weights.near[row * NEAR + BLOCK + step] = by_lag[row, step]
+            for j in range(RECENT):
+                weights.read[(j * rows + row) * BLOCK + step] = by_lag[row, step + RECENT - j]
+            if order >= 1:  # less what the other modes give at that age, where they are accurate
+                read[row * BLOCK + step] = by_lag[row, _EXACT_LAGS - BLOCK + step]
+    for mode in range(1, weights.mode_count):
+        rate, first = max(rates[mode - 1], _NEGLIGIBLE), mode + mode // BLOCK * BLOCK * (FEEDS - 1)
+        exponential_weights(pieces, rate, factors)
+        decay = feed[first + (BLOCK + 1) * BLOCK] = math.expm1(-rate * BLOCK)
+        if order > 1:
+            feed[first + BLOCK * BLOCK] = -decay / rate
+        for step in range(BLOCK):
+            age, decayed = BLOCK - 1 - step, math.exp(-rate * (RECENT + 1 + step))
+            feed[first + step * BLOCK] = -math.expm1(-rate * age) / rate if order > 1 else math.exp(-rate * age)
+            for row in range(rows if decayed > _NEGLIGIBLE else 0):
+                read[(mode * rows + row) * BLOCK + step] = weight = scale * shares[mode - 1] * factors[row] * decayed
+                read[row * BLOCK + step] -= feed[first + BLOCK * BLOCK] * weight
+
+
+def origin_weights(weights: Records, first: int, last: int) -> Floats:
+    """[form, step]: what the rate at t = 0 adds to its usual weight, in the whole blocks from `first` to `last`."""
+    out = np.empty((len(weights), -((first - last) // BLOCK) * BLOCK))
+    _sum_origin_series(weights, first, out)
+    return out
+
+
+@exact_kernel
+def _sum_origin_series(records: Any, first: int, out: Any) -> None:
+    """A binomial series about the middle of each block."""
+    for form in range(len(records)):
+        weights, power = records[form], 0.0
+        for done in range(first, first + out.shape[1], BLOCK):
+            middle = done + BLOCK / 2
+            if done < _FAR_FROM_ORIGIN or done % _FAR_FROM_ORIGIN == 0 or done == first:
+                power = middle ** (weights.order - 1)
+            else:  # a power takes as long as a step of a small model
+                rise, ratio = BLOCK / (middle - BLOCK), 1.0
+                for degree in range(6, 0, -1):
+                    ratio = 1 + (weights.order * (1 / degree) - 1) * rise * ratio
+                power *= ratio
+            term, bound, total = power, 1.0, simd.fill(0.0)
+            for at in range(0, weights.origin_series.size, BLOCK):
+                total += simd.load(weights.origin_series, at) * term
+                term *= 1 / middle
+                bound *= (BLOCK / 2 + 1) * (1 / middle)
+                if bound < 1e-17:
+                    break
+            simd.store(out[form], done - first, total if done else simd.load(weights.first_origin, 0))
+
+
+@cache
+def _ramp_moments(method: Method) -> Floats:
+    """The integrals of (1 - u) (d + u)^p over 0 < u < 1, d being a step's distance from its block's middle."""
+    d, p = np.arange(BLOCK) + 1 - BLOCK / 2 - method.origin_shift, np.arange(ORIGIN_TERMS)[:, None]
+    return ((d + 1) ** (p + 2) - d ** (p + 2)) / ((p + 1) * (p + 2)) - d ** (p + 1) / (p + 1)
+
+
+def weight_jobs() -> list[Job]:
+    records, tables = np.zeros(1, WEIGHTS), (PECE.pieces, _NO_MODES, _NO_MODES)
+    return [
+        (_fill, types_of(records, (0.0, 0.0, 0.0), (0.0, 0.0), _NO_MODES, tables, _NO_MODES)),
+        (_sum_origin_series, types_of(records, 0, _NO_MODES)),
+    ]

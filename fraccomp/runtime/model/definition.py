@@ -1,0 +1,142 @@
+"""A generated module as the runtime sees it. States, parameters and controls are given by their indices."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.native.functions import Function
+
+_LONGEST_JACOBIAN = 20_000  # in LLVM's instructions. A longer one would take too long to compile
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Values:
+    """The spec's numbers. These run in the interpreter, and all but the first take the parameters."""
+
+    parameters: Callable[
+        [Callable[[str, Any], Any]], tuple
+    ]  # takes a function from a name and its default to its value
+    constant_count: int
+    constants: Callable[[Any], None] | None  # sets what follows the parameters
+    initial: Callable[[Any], tuple[tuple[Any, Any], ...]]  # each state's value, and its slope or None
+    t_end: Callable[[Any], Any]
+    control_bounds: Callable[[Any], tuple[tuple[Any, Any], ...]]
+    orders: Callable[[Any], tuple]
+    integral_forms: Callable[[Any], tuple[tuple[Any, Any, Any, Any], ...]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Equations:
+    rhs: Function
+    jacobian: Function
+    outputs: Function | None
+    rounding: Function | None  # the size of the terms that reach each right side, where the Jacobian does not show it
+    input_jacobian: Function | None  # of the right sides by the parameters, then by the controls
+    output_jacobian: Function | None  # of the outputs by the states, then by those
+    uses_time: bool = False
+    jumps: bool = False  # whether a rate may jump as the states change
+    unread: tuple[int, ...] = ()  # states that no right side holds
+
+    @cached_property
+    def jacobian_address(self) -> int:
+        """0 if it is too long to compile."""
+        return 0 if self.jacobian.is_longer_than(_LONGEST_JACOBIAN) else self.jacobian.address
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Switches:
+    """Where the equations jump, bend or pass through a pulse: as a level changes its sign, or a stair its value."""
+
+    levels: Function | None
+    kinds: tuple[tuple[bool, bool], ...] = ()  # whether each is a stair; whether it holds no state
+    smooth: int = 0  # so many of them, the last ones, are no jump, kink or pole
+    floors: tuple[tuple[int, int], ...] = ()  # for each base of a power: where _p holds its least value; its switch
+    may_pulse: bool = False  # whether the equations hold t, or a function of the states
+    are_known: bool = True  # not in modules of formats 1 and 2, which therefore take equal steps
+
+    @property
+    def sharp(self) -> tuple[tuple[bool, bool], ...]:
+        return self.kinds[: len(self.kinds) - self.smooth]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Epidemic:
+    unexposed: Function
+    disease_free: Function
+    new_infections: Function
+    transitions: Function
+    no_r0: str | None = None  # the reason, if those are missing
+    infected: tuple[int, ...] = ()
+    tallies: tuple[int, ...] = ()  # states that only accumulate
+    susceptible: tuple[int, ...] = ()
+    given: tuple[int, ...] = ()  # states whose disease-free values the spec gives
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cost:
+    """In y, the costates follow the states. Gradients are by the states, then by the controls."""
+
+    running: Function
+    running_gradient: Function
+    adjoint: Function  # the gradient of the costates times the right sides
+    terminal: Function  # followed by its gradient
+    laws: Function
+    no_cost: str | None = None  # the reason, if those are missing
+    with_laws: tuple[int, ...] = ()
+    jumps: bool = False  # whether a rate or the running cost may jump as the states change
+
+    def require(self) -> None:
+        if self.no_cost is not None:
+            raise FraccompError(self.no_cost)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Definition:
+    name: str
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    controls: tuple[str, ...]
+    outputs: tuple[str, ...]
+    operators: tuple[tuple[str, str, float], ...]  # title, name of the order, highest order
+    operator_of_state: tuple[int, ...]
+    default_method: str
+    totals: tuple[tuple[int, ...], ...] = ()  # states whose weighted sum is conserved if their operators agree
+    nonnegative: tuple[str, ...] = ()  # parameters and states that SymPy was told are not negative
+    values: Values
+    equations: Equations
+    switches: Switches
+    epidemic: Epidemic
+    cost: Cost
+    kernels: Mapping[str, Any]  # by method
+    source: str | None = field(repr=False)
+
+    def __reduce__(self) -> tuple:
+        """It travels as its module's text, so that the other process needs no file."""
+        if self.source is None:
+            raise FraccompError("The module's file could not be read, so it cannot be sent. Build its spec again.")
+        return _opened, (self.source,)
+
+    @cached_property
+    def hamiltonian(self) -> Function:
+        """It sets H, and then its derivatives by the controls."""
+        size, count, cost = len(self.states), len(self.states) + len(self.controls), self.cost
+
+        def hamiltonian(t: Any, y: Any, p: Any, u: Any, out: Any) -> None:
+            running, rates, own, coupled = ([0.0] * length for length in (1, size, count, count))
+            functions = cost.running, self.equations.rhs, cost.running_gradient, cost.adjoint
+            for function, values in zip(functions, (running, rates, own, coupled), strict=True):
+                function.python(t, y, p, u, values)
+            out[0] = sum((y[size + i] * rates[i] for i in range(size)), running[0])
+            for at in range(size, count):
+                out[1 + at - size] = own[at] + coupled[at]
+
+        return Function(hamiltonian)
+
+
+@lru_cache(maxsize=16)
+def _opened(source: str) -> Definition:
+    namespace: dict[str, Any] = {"__name__": "model", "_SOURCE": source}
+    exec(compile(source, "<generated module>", "exec"), namespace)
+    return namespace["_model"].definition

@@ -1,0 +1,67 @@
+"""Real or complex linear systems for kernels. Zeros cost little, so a chain of many states is solved quickly."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fraccomp.runtime.native.jit import inner_kernel
+
+# A row of `places` holds its pivot, where its entries left of the diagonal end, where all end, and then their columns.
+_PIVOT, _LOWER_END, _END, _COLUMNS = range(4)
+
+
+def new_places(*shape: int) -> NDArray[np.uint16]:
+    """What `factor` needs beside a matrix, or a stack of matrices, of this shape."""
+    return np.zeros((*shape[:-1], shape[-1] + _COLUMNS), np.uint16)
+
+
+@inner_kernel
+def factor(matrix: Any, places: Any) -> float:
+    """Replace the matrix by its LU factors, with partial pivoting. Return the sign of a real one's determinant."""
+    size, sign = len(matrix), 1.0
+    for k in range(size):
+        best, largest = k, 0.0
+        for i in range(k, size):
+            magnitude = abs(matrix[i, k].real) + abs(matrix[i, k].imag)
+            if magnitude > largest:
+                best, largest = i, magnitude
+        row, own = matrix[k], places[k]
+        if best != k:
+            sign = -sign
+            for j in range(size):
+                row[j], matrix[best, j] = matrix[best, j], row[j]
+        end = _COLUMNS
+        for j in range(size):
+            if j == k:
+                own[_LOWER_END] = end
+            elif row[j] != 0:
+                own[end] = j
+                end += 1
+        own[_PIVOT], own[_END] = best, end
+        # Numba's complex division would raise at 0, where this gives NaN.
+        unit = row[k] * (1 / largest)
+        row[k] = unit.conjugate() * (1 / (largest * (unit.real**2 + unit.imag**2)))
+        sign *= np.sign(unit.real)
+        for i in range(k + 1, size):
+            if matrix[i, k] != 0:
+                multiple = matrix[i, k] = matrix[i, k] * row[k]
+                for at in range(own[_LOWER_END], end):
+                    matrix[i, own[at]] -= multiple * row[own[at]]
+    return sign
+
+
+@inner_kernel
+def solve(factors: Any, places: Any, x: Any) -> None:
+    """Replace the right side x by the solution."""
+    for k in range(len(factors)):
+        own = places[k]
+        total, x[own[_PIVOT]] = x[own[_PIVOT]], x[k]
+        for at in range(_COLUMNS, own[_LOWER_END]):
+            total -= factors[k, own[at]] * x[own[at]]
+        x[k] = total
+    for k in range(len(factors) - 1, -1, -1):
+        own, total = places[k], x[k]
+        for at in range(own[_LOWER_END], own[_END]):
+            total -= factors[k, own[at]] * x[own[at]]
+        x[k] = total * factors[k, k]

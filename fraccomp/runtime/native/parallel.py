@@ -1,0 +1,35 @@
+"""Compiling kernels side by side. Numba compiles one at a time, so other processes put theirs into the cache."""
+
+import threading
+from contextlib import ExitStack
+from importlib import import_module
+
+from fraccomp.runtime.native.jit import Kernel, Types
+from fraccomp.runtime.native.processes import meanwhile
+from fraccomp.runtime.native.progress import COMPILING
+from fraccomp.runtime.native.target import cores
+from fraccomp.storage import cache
+
+Job = tuple[Kernel, Types]
+
+_LOCK = threading.Lock()  # or each thread of a sweep would start processes
+
+
+def compile_together(long_jobs: list[Job], short_jobs: list[Job]) -> None:
+    """A long job is one of the runtime's kernels that repays a process of its own."""
+    with _LOCK, ExitStack() as stack:
+        long, short = ([job for job in jobs if not job[0].is_ready(job[1])] for jobs in (long_jobs, short_jobs))
+        given_away = min(cores() - 1, len(long) - (not short)) if long and cache.is_writable() else 0
+        waits = [
+            stack.enter_context(meanwhile(_compile, kernel.py_func.__module__, kernel.py_func.__name__, types))
+            for kernel, types in long[:given_away]
+        ]
+        for kernel, types in (*long[given_away:], *short):
+            kernel.compile(types)
+        for wait in waits:
+            with COMPILING:
+                wait()
+
+
+def _compile(module: str, name: str, types: Types) -> None:
+    getattr(import_module(module), name).compile(types)

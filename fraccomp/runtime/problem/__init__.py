@@ -1,0 +1,1 @@
+"""From the arguments of a call to a checked problem. Solves, sweeps, fits and control all start here."""

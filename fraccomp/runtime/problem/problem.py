@@ -1,0 +1,161 @@
+"""A model with the numbers of one call, checked."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fraccomp.errors import FraccompError, abridged, raise_faults, warn
+from fraccomp.runtime.memory.forms import Form
+from fraccomp.runtime.model.definition import Definition
+from fraccomp.runtime.model.jacobian import set_jacobian
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem import arguments, values
+from fraccomp.runtime.problem.controls import Controls
+from fraccomp.runtime.problem.grid import Grid
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Definition
+    parameters: Floats  # followed by the constants
+    controls: Controls
+    initial: Floats
+    slopes: Floats
+    forms: tuple[Form, ...]  # distinct
+    form_of_state: tuple[int, ...]
+
+    @property
+    def operators(self) -> tuple[tuple[Form, ...], tuple[int, ...]]:
+        return self.forms, self.form_of_state
+
+    @property
+    def state_forms(self) -> list[Form]:
+        return [self.forms[index] for index in self.form_of_state]
+
+    @property
+    def jumps(self) -> bool:
+        """Whether a local term can make the solution jump at t = 0."""
+        return any(form.local for form in self.forms)
+
+    @cached_property
+    def leaks(self) -> Floats:
+        return np.array([form.leak for form in self.state_forms])
+
+    def set_floors(self, floor: float) -> None:
+        """The least value of each base of a power: 0, or -inf to let one below 0 give NaN."""
+        for slot, _ in self.model.switches.floors:
+            self.parameters[slot] = floor
+
+    def rates(self, t: float, y: Floats, controls: Floats) -> Floats:
+        """The right sides less the leaks."""
+        out = np.zeros(len(y))
+        self.model.equations.rhs(t, y, self.parameters, controls, out)
+        return out - self.leaks * y
+
+    def jacobian(self, t: float, y: Floats, controls: Floats, *, compiled: bool = False) -> Floats:
+        """Of those, with 0 for entries that do not exist. For a large model, the `compiled` one is not exact."""
+        equations, matrix = self.model.equations, np.zeros((len(y), len(y)))
+        if compiled:
+            point = map(np.ascontiguousarray, (y, self.parameters, controls))
+            set_jacobian(equations.rhs.address, equations.jacobian_address, float(t), *point, matrix)
+        else:
+            with np.errstate(all="ignore"):
+                equations.jacobian.python(np.float64(t), y, self.parameters, controls, matrix)
+        return np.where(np.isfinite(matrix), matrix, 0.0) - np.diag(self.leaks)
+
+    def outputs(self, times: Floats, states: Floats, controls: Floats) -> Floats:
+        """[output, time]."""
+        if (outputs := self.model.equations.outputs) is None:
+            return np.empty((0, len(times)))
+        return outputs.along(times, states, self.parameters, controls, len(self.model.outputs))
+
+    def may_hide_from(self, grid: Grid) -> bool:
+        """Whether a pulse could fall between its steps, and between those of half the length too."""
+        switches = self.model.switches
+        return switches.may_pulse or any(is_timed for _, is_timed in switches.kinds) or not self.controls.lie_on(grid)
+
+
+@np.errstate(all="ignore")
+def pose(model: Definition, params: Any, initial: Any, controls: Any) -> Problem:
+    faults: list[str] = []
+    given = arguments.by_name(initial, "initial", model, faults)
+    parameters, inputs = resolve_inputs(model, params, controls, faults)
+    form_of_operator = checked_forms(model, parameters)
+    forms = tuple(dict.fromkeys(form_of_operator))
+    index_of_operator = [forms.index(form) for form in form_of_operator]
+    form_of_state = tuple(index_of_operator[operator] for operator in model.operator_of_state)
+    start, slopes = checked_start(model, parameters, given, [form.order for form in form_of_operator])
+    warn_of_broken_total(model, form_of_state)
+    return Problem(model, parameters, inputs, start, slopes, forms, form_of_state)
+
+
+@np.errstate(all="ignore")
+def resolve_inputs(model: Definition, params: Any, controls: Any, faults: list[str]) -> tuple[Floats, Controls]:
+    """The parameter array and the controls. Raises the faults found so far, along with any in these names."""
+    given = arguments.by_name(params, "params", model, faults)
+    given_controls = arguments.by_name(controls, "controls", model, faults)
+    faults += [f"'{name}' is in both params and controls. Keep one." for name in given_controls if name in given]
+    raise_faults(faults)
+    given = {name: arguments.number(value, f"The value of {name}") for name, value in given.items()}
+    parameters = np.array(values.parameter_values(model, given, _insist), np.float64)
+    if model.nonnegative and parameters.min(initial=0) < 0:
+        warn_of_negatives(name for name, holds in values.declared_signs(model, parameters) if not holds)
+    bounds = values.control_bounds(model, parameters, _insist)
+    return parameters, Controls(model.controls, bounds, given | given_controls)
+
+
+def checked_forms(model: Definition, parameters: Floats, require: values.Require | None = None) -> list[Form]:
+    """By operator."""
+    return [Form._make(map(float, form)) for form in values.operator_forms(model, parameters, require or _insist)]
+
+
+def checked_start(
+    model: Definition, parameters: Floats, given: dict[str, Any], orders: list[float]
+) -> tuple[Floats, Floats]:
+    """The initial values and slopes."""
+    faults: list[str] = []
+    pairs = arguments.initial_pairs(given, model, faults)
+    start, slopes = values.initial_values(
+        model, parameters, pairs, orders, lambda holds, say: None if holds else faults.append(say())
+    )
+    raise_faults(faults)
+    return np.array(start, np.float64), np.array(slopes, np.float64)
+
+
+@np.errstate(all="ignore")
+def spec_end(model: Definition, parameters: Floats) -> Any:
+    """The spec's t_end, or None."""
+    return model.values.t_end(parameters)
+
+
+def _insist(holds: Any, say: Callable[[], str]) -> None:
+    if not holds:
+        raise FraccompError(say())
+
+
+def warn_of_negatives(names: Iterable[str]) -> None:
+    for name in names:
+        warn(
+            f"{name} is negative, but the spec declares that it is not, and SymPy may have simplified the "
+            "equations on that ground. Remove the assumption from its symbol."
+        )
+
+
+def broken_total(model: Definition, form_of_state: Sequence[int]) -> tuple[int, ...] | None:
+    """The states of one that the right sides conserve, and unequal operators do not."""
+    broken = [total for total in model.totals if len({form_of_state[state] for state in total}) > 1]
+    kept = {state for total in model.totals if total not in broken for state in total} if broken else set()
+    # One state added to a total that holds is a counter, such as that of all cases so far.
+    return max((total for total in broken if len(set(total) - kept) > 1), key=len, default=None)
+
+
+def warn_of_broken_total(model: Definition, form_of_state: Sequence[int]) -> None:
+    if model.totals and (total := broken_total(model, form_of_state)):
+        names = abridged([model.states[state] for state in total], 12)
+        warn(
+            f"The total of {names} is no longer conserved: their right sides cancel, but their orders or "
+            "operators differ. Give them the same one if the total must stay constant."
+        )

@@ -1,0 +1,1 @@
+"""Solutions, their peaks and their figures."""

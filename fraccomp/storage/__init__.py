@@ -1,0 +1,1 @@
+"""What goes to disk: files, generated modules and the cache."""
