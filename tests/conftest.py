@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from fraccomp.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores, and idle threads would spin
 # Numba and SymPy make millions of objects, and the collector would walk them all again and again.
 gc.set_threshold(200_000, 50, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)

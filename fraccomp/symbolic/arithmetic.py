@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -23,6 +23,7 @@ def node_count(*expressions: sp.Basic) -> int:
     return sum(map(count, expressions))
 
 
+@lru_cache(maxsize=2**14)
 def fraction_meant(value: float) -> sp.Rational:
     """3/10 for 0.1 + 0.2, 1/14 for 1/14, and otherwise the first 15 digits."""
     for candidate in (Fraction(f"{value:.12g}"), Fraction(value).limit_denominator(10 * _SHORT)):

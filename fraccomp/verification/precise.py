@@ -35,6 +35,7 @@ _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": ope
 _COMPARISONS |= {"==": operator.eq, "!=": operator.ne}
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def meant(number: Any) -> Real:
     """A float as the fraction that its writer meant."""
     exact = number if isinstance(number, sp.Rational) else fraction_meant(float(number))

@@ -1,5 +1,6 @@
 """F, V, the next-generation matrix and R0, in numbers."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,13 @@ class Invasion(NamedTuple):
 
 
 def irreducible_blocks(matrix: np.ndarray) -> list[Indices]:
-    count, labels = connected_components(matrix != 0, connection="strong")
+    return _blocks_of((matrix != 0).tobytes(), len(matrix))
+
+
+@lru_cache(maxsize=64)
+def _blocks_of(pattern: bytes, size: int) -> list[Indices]:
+    """Kept, since SciPy takes longer to check its input than R0 takes."""
+    count, labels = connected_components(np.frombuffer(pattern, bool).reshape(size, size), connection="strong")
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 

@@ -63,7 +63,7 @@ class Function:
             self.python(np.float64(t), points[0], p, u, out[..., 0])
         else:
             self.python(np.float64(t), points.T, p, u, out)
-        return np.moveaxis(out, -1, 0)
+        return out.transpose(-1, *range(len(shape)))
 
     def along(self, times: Floats, y: Floats, p: Floats, u: Floats, rows: int) -> Floats:
         """[row, time], from y as [state, time]. `u` has a row for each time, or one for all. NaN where it sets none."""

@@ -1,17 +1,30 @@
 """Figures of series against time."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from fraccomp.errors import FraccompError
 from fraccomp.runtime.native.arrays import Floats
 
 MOST_PANELS = 24
 _MOST_POINTS = 20_000
+
+
+class Ticks(ScalarFormatter):
+    """Only the power of ten is set as mathematics, which is slow to parse."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-3, 5))
+
+    def get_offset(self) -> str:
+        return re.sub(r"1e(.*)", lambda power: rf"$\times\mathdefault{{10^{{{power[1]}}}}}$", super().get_offset())
 
 
 def new_panels(figure: Figure, title: str, count: int, width: float = 3.3, height: float = 2.3) -> list[Axes]:
@@ -30,7 +43,8 @@ def styled(panel: Axes) -> Axes:
     panel.grid(alpha=0.3)
     panel.set_axisbelow(True)
     panel.margins(x=0)
-    panel.ticklabel_format(useOffset=False, scilimits=(-3, 5), useMathText=True)
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(Ticks())
     return panel
 
 

@@ -11,12 +11,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import ScalarFormatter
 
 from fraccomp.errors import FraccompError
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem import arguments
-from fraccomp.runtime.results.plotting import MOST_PANELS, new_panels
+from fraccomp.runtime.results.plotting import MOST_PANELS, Ticks, new_panels
 from fraccomp.runtime.sweeps.request import R0
 
 if TYPE_CHECKING:
@@ -154,10 +153,8 @@ def _contour(axes: Axes, panel: _Panel) -> dict[str, Any]:
     values = np.ma.masked_invalid(panel.values)
     axes.grid(False)
     axes.set_ylabel(up.title, parse_math=False)
-    ticks = ScalarFormatter(useOffset=False, useMathText=True)
-    ticks.set_powerlimits((-3, 5))
     if values.count():
-        axes.figure.colorbar(axes.contourf(along.values, up.values, values, 14), ax=axes, format=ticks)
+        axes.figure.colorbar(axes.contourf(along.values, up.values, values, 14), ax=axes, format=Ticks())
     if panel.label == R0 and values.count() and values.min() < 1 < values.max():
         axes.clabel(axes.contour(along.values, up.values, values, [1], colors="white"), fmt={1: "$R_0 = 1$"})
     return {}

@@ -7,6 +7,7 @@ from flint import fmpq
 
 _MOST_WORK = 1_500_000  # updates of an entry
 _TARGET = -1
+_ZERO = fmpq(0)  # to compare with an int takes far longer
 
 Vector = Mapping[Any, fmpq]
 
@@ -27,10 +28,10 @@ def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[f
     work = 0
     while shortfall.get(_TARGET):
         # Bland's rule, which cannot cycle.
-        entering = min((index for index, gain in shortfall.items() if gain > 0 and index != _TARGET), default=None)
+        entering = min((index for index, gain in shortfall.items() if gain > _ZERO and index != _TARGET), default=None)
         if entering is None or work > _MOST_WORK:
             return None
-        candidates = (at for at, row in enumerate(rows) if row.get(entering, 0) > 0)
+        candidates = (at for at, row in enumerate(rows) if entering in row and row[entering] > _ZERO)
         leaving = min(candidates, key=lambda at: (rows[at].get(_TARGET, 0) / rows[at][entering], basis[at]))
         pivot = {index: value / rows[leaving][entering] for index, value in rows[leaving].items()}
         rows[leaving], basis[leaving] = pivot, entering
@@ -45,7 +46,7 @@ def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[f
 
 def _subtract(row: dict[int, fmpq], other: dict[int, fmpq], times: fmpq) -> None:
     for index, value in other.items():
-        if changed := row.get(index, 0) - times * value:
+        if changed := row.get(index, _ZERO) - times * value:
             row[index] = changed
         else:
             del row[index]

@@ -13,13 +13,17 @@ from models import ROOT
 import fraccomp
 from fraccomp import FraccompError, FraccompWarning, build
 from fraccomp.runtime.sweeps.job import Chunk
+from fraccomp.storage import cache
 
 VARY = {"beta": np.linspace(0.2, 1, 150), "alpha": [0, 0.7, 0.8, 0.9, 1]}
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    own_cache = {"XDG_CACHE_HOME": str(tmp_path_factory.mktemp("workers"))}
+    (folder := tmp_path_factory.mktemp("workers") / "fraccomp").mkdir()
+    assert cache.is_writable()
+    (folder / "code").symlink_to(cache.code_folder())  # they have no module, but need not compile the runtime again
+    own_cache = {"XDG_CACHE_HOME": str(folder.parent)}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, env=own_cache)
     with cluster, Client(cluster, set_as_default=False) as connected:
         yield connected
