@@ -22,6 +22,7 @@ def private_environment(tmp_path_factory, worker_id):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str((folder if worker_id == "master" else folder.parent) / "cache"))
         patch.setenv("MPLBACKEND", "agg")
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or each new process compiles all that it imports
         yield
 
 

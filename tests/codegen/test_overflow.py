@@ -229,7 +229,9 @@ def test_a_state_that_really_goes_negative_is_an_error(options, leak):
 def test_a_fall_that_stops_short_at_zero_from_any_start(fall):
     module = build(Model({C: -fall, A: C**1.5}, initial={C: 1, A: 0}, t_end=7))
     for start in np.linspace(0.5, 2, 13):
-        assert module.solve(initial={"C": start}).y[:, -1] == pytest.approx([0, 0.4 * start**2.5], abs=1e-5)
+        solution = module.solve(initial={"C": start})
+        assert solution.method == "radau"  # equal steps would take a thousand times as long
+        assert solution.y[:, -1] == pytest.approx([0, 0.4 * start**2.5], abs=1e-5)
 
 
 def test_a_whole_power_of_a_negative_state_is_taken_as_it_is():

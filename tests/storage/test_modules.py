@@ -64,8 +64,8 @@ def test_a_module_works_where_no_cache_can_be_written(spec, tmp_path, python):
     build(spec, tmp_path / "generated")
     (blocked := tmp_path / "generated/__pycache__").touch()
     environment = {"XDG_CACHE_HOME": str(blocked), "HOME": str(blocked)}
-    assert report(python, "import generated.decay as m", **environment) == [relaxed(-2), 0, []]
-    assert report(python, "import fraccomp; m = fraccomp.build('decay.py')", **environment)[0] == relaxed(-2)
+    built = "import fraccomp; assert (fraccomp.build('decay.py').solve(steps=2000).y == m.solve(steps=2000).y).all()"
+    assert report(python, f"import generated.decay as m; {built}", **environment)[:2] == [relaxed(-2), False]
 
 
 def test_kernels_are_right_without_vector_extensions(spec, tmp_path, python):

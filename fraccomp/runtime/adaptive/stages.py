@@ -73,7 +73,7 @@ def _settle(
 ) -> tuple[int, float]:
     """Newton's method. Return its passes, and 0 or else its last change as a share of the state's size."""
     size, last, last_move = len(now.values), math.inf, math.inf
-    residuals, own = stages.residuals, simd.scratch(STAGES)
+    residuals, own, final = stages.residuals, simd.scratch(STAGES), _MOST_PASSES
     for passes in range(1, _MOST_PASSES + 1):
         for stage in range(STAGES):
             call(
@@ -117,8 +117,13 @@ def _settle(
         if excess * (min(1.0, 2 * max(excess / last, move / last_move)) if passes > 1 else 1.0) <= 1:
             share = 0.0
             break
-        if passes > 2 and not excess < last:
+        if passes == final:
             break
+        if passes > 2 and not excess < last:
+            # On a jump of the rates the passes go back and forth. Forced steps end on each side by turns, to cross it.
+            if max(0, controller.forceable) % 2 == 0:
+                break
+            final = passes + 1
         last, last_move = excess, move
     # So that the rates are those of the changed values, however stiff the model.
     for stage in range(STAGES):
