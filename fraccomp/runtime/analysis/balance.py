@@ -32,7 +32,7 @@ class Balance:
         return not self.field.model.equations.jumps and np.allclose(one, other, rtol=1e-12, atol=0)
 
     def whole(self, unknowns: Floats) -> Floats:
-        points = np.tile(self._start, (len(unknowns), 1))
+        points = self._start[None].repeat(len(unknowns), axis=0)
         points[:, self.free] = unknowns
         return points
 

@@ -73,7 +73,8 @@ class Field:
 
     def limits(self, function: Function, points: Floats, shape: tuple, times: Floats | None = None) -> Floats:
         """The function's values or, where states at 0 make it 0/0, its limits."""
-        values = self.call(function, points, shape, times)
+        if np.isfinite(values := self.call(function, points, shape, times)).all():
+            return values
         undefined = ~np.isfinite(values).all(axis=tuple(range(1, values.ndim))) & (points == 0).any(axis=1)
         if undefined.any():
             nudged = np.where(points[undefined] == 0, _NUDGE, points[undefined])

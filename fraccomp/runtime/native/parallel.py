@@ -1,7 +1,7 @@
 """Compiling kernels side by side. Numba compiles one at a time, so other processes put theirs into the cache."""
 
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from importlib import import_module
 
 from fraccomp.runtime.native.jit import Kernel, Types
@@ -17,8 +17,8 @@ _LOCK = threading.Lock()  # or each thread of a sweep would start processes
 
 def compile_together(long_jobs: list[Job], short_jobs: list[Job]) -> None:
     """A long job is one of the runtime's kernels that repays a process of its own."""
-    with _LOCK, ExitStack() as stack:
-        long, short = ([job for job in jobs if not job[0].is_ready(job[1])] for jobs in (long_jobs, short_jobs))
+    with _LOCK if _missing(long_jobs) else nullcontext(), ExitStack() as stack:
+        long, short = _missing(long_jobs), _missing(short_jobs)
         given_away = min(cores() - 1, len(long) - (not short)) if long and cache.is_writable() else 0
         waits = [
             stack.enter_context(meanwhile(_compile, kernel.py_func.__module__, kernel.py_func.__name__, types))
@@ -29,6 +29,10 @@ def compile_together(long_jobs: list[Job], short_jobs: list[Job]) -> None:
         for wait in waits:
             with COMPILING:
                 wait()
+
+
+def _missing(jobs: list[Job]) -> list[Job]:
+    return [(kernel, types) for kernel, types in jobs if not kernel.is_ready(types)]
 
 
 def _compile(module: str, name: str, types: Types) -> None:
