@@ -69,7 +69,7 @@ def _overview(
 
 def main() -> None:
     # SymPy and Numba make millions of objects. To search them for garbage, above all at exit, takes most of a second.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(700_000, 50, 100)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -15,6 +15,7 @@ RESULT_FORMAT = 1
 
 
 def report(
+    context: typer.Context,
     spec: options.Spec,
     out: Annotated[
         Path, typer.Option("-o", "--out", metavar="PATH", help="A page as .html, or LaTeX with its figures as .tex.")
@@ -35,13 +36,20 @@ def report(
     as_json: options.Json = False,
 ) -> None:
     """Write a model's mathematics and figures as one page, or as LaTeX."""
+    from fraccomp.runtime.native.processes import Helper
+
+    skipped = tuple(name.strip() for text in skip or () for name in text.split(","))
+    options.keep_hypothesis_in_the_cache()
+    # First, so that its imports take place beside these.
+    helper = None if "verification" in skipped else context.with_resource(Helper("fraccomp.verification.run"))
+
     from fraccomp.cli import documents
     from fraccomp.report.paper import GROUPS, paper
     from fraccomp.report.paper.solutions import MOST_ORDERS
     from fraccomp.report.paper.subject import Request, Subject
 
     options.check_suffix(out, "-o", (".html", ".tex"))
-    skipped = tuple(name.strip() for text in skip or () for name in text.split(","))
+
     raise_faults(
         [f"--skip: there is no part '{name}'.{nearest(name, GROUPS)}" for name in skipped if name not in GROUPS]
     )
@@ -70,8 +78,8 @@ def report(
         module,
         Request(spec, command, figures, params, initial, t_end, steps, method, tol, drawn, seed, skipped),
     )
-    options.keep_hypothesis_in_the_cache()
-    document = paper(subject)
+
+    document = paper(subject, helper)
     documents.save_document(document, out)
     for title, reason in subject.failures.items():
         print(f"error: {title}: {reason}", file=sys.stderr)

@@ -27,6 +27,7 @@ def picture(
 ) -> Picture:
     """`kind` is "svg" or "pdf". A label that is one of `symbols` is set as mathematics."""
     from matplotlib import style
+    from matplotlib.backend_bases import get_registered_canvas_class
     from matplotlib.figure import Figure
     from matplotlib.text import Text
 
@@ -42,6 +43,11 @@ def picture(
         for text in figure.findobj(Text):
             if text.get_text() in (*symbols, "t") and (tex := symbol_tex(text.get_text())):
                 text.set(text=f"${tex}$", parse_math=True)
+        if engine := figure.get_layout_engine():  # savefig would draw the whole figure once more to lay it out
+            figure.set_dpi(72)
+            get_registered_canvas_class(kind)(figure)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(content := io.BytesIO(), format=kind, metadata=_METADATA[kind])
     return Picture(name, caption, content.getvalue(), figure.get_figwidth())
 

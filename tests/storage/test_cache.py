@@ -8,7 +8,7 @@ from models import spec_text
 from reference import relaxation
 
 from fraccomp import build
-from fraccomp.runtime.native import jit, target
+from fraccomp.runtime.native import jit, processes, target
 from fraccomp.storage import cache
 
 RHS = "import fraccomp; print(fraccomp.build('decay.py').rhs(0, [3])[0])"
@@ -123,5 +123,5 @@ def test_a_first_plain_call_compiles_half_of_its_solver_in_another_process(own_c
     )
     result = python("-c", script, NUMBA_CACHE_DIR=str(tmp_path / "scratch"), NUMBA_DISABLE_JIT="1")
     value, hits = map(float, result.stdout.split())
-    assert (value, hits, result.stderr) == (pytest.approx(relaxation(0.5, 1.0, -2)), target.cores() > 1, "")
+    assert (value, hits, result.stderr) == (pytest.approx(relaxation(0.5, 1.0, -2)), processes.cores() > 1, "")
     assert not (own_cache / "code").exists() and any((tmp_path / "scratch/fraccomp/code").iterdir())

@@ -1,13 +1,13 @@
 """The whole of a model's mathematics and figures as one document."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from fraccomp.errors import FraccompError, collecting_warnings
 from fraccomp.report.analysis import equilibria, global_stability, reproduction, well_posedness
 from fraccomp.report.paper import checks, control, model, solutions
 from fraccomp.report.paper.subject import Subject
+from fraccomp.runtime.native.processes import Helper
 from fraccomp.runtime.native.progress import Progress
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.typeset.document import Block, Document, Note, Section
@@ -22,22 +22,21 @@ class Part(NamedTuple):
     applies: bool = True
 
 
-def paper(subject: Subject) -> Document:
-    """A part that does not apply is left out. One that fails says why, and is listed in subject.failures."""
-    with nullcontext() if "verification" in subject.request.skip else checks.verifying(subject) as verified:
-        parts = (part for part in _parts(subject, verified) if part.applies and part.group not in subject.request.skip)
-        return _written(subject, list(parts))
+def paper(subject: Subject, helper: Helper | None) -> Document:
+    """A part that does not apply is left out. One that fails says why, and is listed in subject.failures.
 
-
-def _written(subject: Subject, parts: list[Part]) -> Document:
+    The helper is for the verification, unless that is skipped.
+    """
+    verified = None if helper is None else checks.start_verifying(subject, helper)
+    parts = [part for part in _parts(subject, verified) if part.applies and part.group not in subject.request.skip]
     sections, said = [], set[str]()
     with Progress(len(parts), "Writing the report") as progress:
         for done, part in enumerate(parts, 1):
             subject.part = part.title
-            with collecting_warnings() as doubts:
+            with collecting_warnings() as warnings:
                 blocks = list(_attempted(part, subject))
-            blocks += [Note("Warning", doubt) for doubt in dict.fromkeys(doubts) if doubt not in said]
-            said.update(doubts)
+            blocks += [Note("Warning", text) for text in dict.fromkeys(warnings) if text not in said]
+            said.update(warnings)
             sections.append(Section(part.title, blocks))
             progress.reach(done)
     return Document(subject.module.NAME, [section for section in sections if section.blocks], subject.system.names)

@@ -4,35 +4,24 @@ import hashlib
 import platform
 import tokenize
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from importlib.metadata import version
-from pathlib import Path
 
 from fraccomp._version import __version__
-from fraccomp.report.paper.subject import Request, Subject
-from fraccomp.runtime.native.processes import meanwhile
-from fraccomp.spec.system import System
-from fraccomp.storage import modules
-from fraccomp.symbolic.derivation import Derivation
+from fraccomp.report.paper.subject import Subject
+from fraccomp.runtime.native.processes import Helper
 from fraccomp.typeset.document import Block, Code, Verbatim
+from fraccomp.verification.background import verify_source
 from fraccomp.verification.outcome import Verification
 
 _LIBRARIES = ("SymPy", "Numba", "NumPy", "SciPy", "Matplotlib", "Hypothesis")
 _LONGEST_LISTING = 20_000  # characters
 
 
-def verifying(subject: Subject) -> AbstractContextManager[Callable[[], Verification]]:
+def start_verifying(subject: Subject, helper: Helper) -> Callable[[], Verification]:
     """It takes as long as the rest of the report, so another process does it meanwhile."""
-    return meanwhile(_verified, subject.system, subject.module._SOURCE, subject.request)
-
-
-def _verified(system: System, source: str, request: Request) -> Verification:
-    from fraccomp.verification.run import POINTS, outcomes
-
-    module = modules.load(Path("model.py"), source)
+    request = subject.request
     given = {"params": request.params, "initial": request.initial, "t_end": request.t_end, "method": request.method}
-    found = list(outcomes(Derivation(system), module, given, None, None, request.seed, POINTS))
-    return Verification(module.NAME, request.seed, found)
+    return helper.submit(verify_source, subject.system, subject.module._SOURCE, given, request.seed)
 
 
 def verification(subject: Subject, result: Verification) -> Iterator[Block]:

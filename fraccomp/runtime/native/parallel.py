@@ -5,9 +5,8 @@ from contextlib import ExitStack, nullcontext
 from importlib import import_module
 
 from fraccomp.runtime.native.jit import Kernel, Types
-from fraccomp.runtime.native.processes import meanwhile
+from fraccomp.runtime.native.processes import Helper, cores
 from fraccomp.runtime.native.progress import COMPILING
-from fraccomp.runtime.native.target import cores
 from fraccomp.storage import cache
 
 Job = tuple[Kernel, Types]
@@ -21,7 +20,7 @@ def compile_together(long_jobs: list[Job], short_jobs: list[Job]) -> None:
         long, short = _missing(long_jobs), _missing(short_jobs)
         given_away = min(cores() - 1, len(long) - (not short)) if long and cache.is_writable() else 0
         waits = [
-            stack.enter_context(meanwhile(_compile, kernel.py_func.__module__, kernel.py_func.__name__, types))
+            stack.enter_context(Helper()).submit(_compile, kernel.py_func.__module__, kernel.py_func.__name__, types)
             for kernel, types in long[:given_away]
         ]
         for kernel, types in (*long[given_away:], *short):

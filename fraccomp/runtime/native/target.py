@@ -1,7 +1,6 @@
 """What compiled code depends on beside its own text: the processor, the libraries, and the runtime's source."""
 
 import hashlib
-import os
 import sys
 from functools import cache
 from pathlib import Path
@@ -37,7 +36,3 @@ def processor() -> tuple[str, str, str]:
 def platform() -> str:
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     return repr((processor(), sys.version, numba.__version__, llvmlite.__version__, np.__version__, settings))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -14,8 +14,8 @@ from fraccomp.runtime.analysis.field import frozen
 from fraccomp.runtime.guards.size import require_memory
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.processes import cores
 from fraccomp.runtime.native.progress import Progress
-from fraccomp.runtime.native.target import cores
 from fraccomp.runtime.problem import arguments
 from fraccomp.runtime.problem.grid import EVEN_INTERVALS, Grid
 from fraccomp.runtime.problem.problem import Problem

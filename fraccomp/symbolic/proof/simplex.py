@@ -28,7 +28,7 @@ def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[f
     work = 0
     while shortfall.get(_TARGET):
         # Bland's rule, which cannot cycle.
-        entering = min((index for index, gain in shortfall.items() if gain > _ZERO and index != _TARGET), default=None)
+        entering = next((index for index in sorted(shortfall) if index != _TARGET and shortfall[index] > _ZERO), None)
         if entering is None or work > _MOST_WORK:
             return None
         candidates = (at for at, row in enumerate(rows) if entering in row and row[entering] > _ZERO)
