@@ -1,4 +1,4 @@
-"""How large a model may be. Past these sizes Numba would take many minutes to compile it."""
+"""How large a model may be. Past these sizes it would take many minutes to differentiate and compile."""
 
 from collections.abc import Iterable
 from itertools import chain, islice

@@ -20,7 +20,7 @@ class TooManySteps(Stalled):
 
 
 class StartTooCoarse(Exception):
-    """The failure came within the first steps of a stretch, so shorter ones may help."""
+    """The failure came within the first steps of a segment, so shorter ones may help."""
 
     def __init__(self, failure: SolverError) -> None:
         self.failure = failure

@@ -74,7 +74,7 @@ class Integration:
         past = new_memory(problem, bounds.shortest, self._t_end)
         given = Given(problem.parameters, inputs.knots, inputs.table, inputs.loudest, marks)
         self._work = Work(self._controllers, given, radau(), past, self._stages, self._now, self._log)
-        self._logs: list[tuple[np.ndarray, ...]] = []  # each step's stretch, and then the fields of Log
+        self._logs: list[tuple[np.ndarray, ...]] = []  # each step's segment, and then the fields of Log
         self._warnings: tuple[str, ...] = ()
         self._steps, self._checkpoint = 0, (0, 0.0)
 
@@ -125,7 +125,7 @@ class Integration:
         controller["done"], controller["h"], controller["most_growth"], controller["forceable"] = 0, 0, 1, _FORCEABLE
 
     def _proceed(self, index: int) -> bool:
-        """One call of the kernel, or two around the controls that only Python can give. True at the stretch's end."""
+        """One call of the kernel, or two around the controls that only Python can give. True at the segment's end."""
         controller, log, controls = self._controller, self._log, self._problem.controls
         if controller["length"] == 0:  # a switch at the very end, which may still make the values jump
             values = np.tile(self._now.values, (1, 1 + STAGES, 1))

@@ -9,7 +9,7 @@ from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Tableau
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.native.calls import call_kernel
-from fraccomp.runtime.native.jit import inlined_kernel, inner_kernel, kernel
+from fraccomp.runtime.native.jit import inner_kernel, kernel
 
 _LAST = STAGES - 1
 _MOST_GROWTH = 8.0
@@ -86,7 +86,7 @@ def _plan(controller: Any, method: Tableau, stages: Stages, knots: Floats, table
     return 1.5 * shortest
 
 
-@inlined_kernel
+@inner_kernel
 def _share(controller: Any, into_step: float, before: float, after: float) -> float:
     """Not from the rounded time, whose steps a state that starts from 0 at the knot would try to follow."""
     return min(1.0, max(0.0, (((controller.start - before) + controller.done) + into_step) / (after - before)))

@@ -24,7 +24,7 @@ _SHORTEST_KEPT = 1e-6  # as a share of the time: shorter steps only close in on 
 class Path:
     segments: list[Segment]
     segment_of_step: np.ndarray
-    spans: Floats  # [step, (start within its stretch, length)]
+    spans: Floats  # [step, (start within its segment, length)]
     values: Floats  # [step, start and stages, state]
     rounding: Floats  # for each state, a generous bound on what rounding has done to it
     noise: Floats  # for each state, the size below which it is rounding error, or of no account

@@ -107,8 +107,8 @@ def by_order(field: Field, orders: Any, exponents_at: Callable[[dict[str, Any]],
 def _count_restarts(field: Field, t_end: float, method: Any, h_norm: Any) -> int | None:
     if len(field.initial) > _MOST_STATES or not field.model.equations.jacobian_address:
         raise FraccompError(
-            "Lyapunov exponents are limited to 60 states, and to 6,000 symbols, numbers and operations in the "
-            "Jacobian. Merge groups of states."
+            "Lyapunov exponents are limited to 60 states, and to a Jacobian that compiles to 20,000 instructions. "
+            "Merge groups of states."
         )
     if (highest := max(form.order for form in field.forms)) > 1:
         raise FraccompError(f"Lyapunov exponents need orders up to 1, not {highest:g}. Lower the order.")

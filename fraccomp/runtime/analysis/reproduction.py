@@ -68,7 +68,7 @@ def unchecked_invasion(field: Field, nearby: DiseaseFree | None = None) -> Invas
 
 
 def invasion(field: Field, nearby: DiseaseFree | None = None) -> Invasion:
-    """Raises unless R0 = 1 is the threshold for the infected states. Without `nearby`, it also warns of doubts."""
+    """Raises unless R0 = 1 is the threshold for the infected states. Without `nearby`, it may also warn."""
     found = unchecked_invasion(field, nearby)
     infected, point = list(field.epidemic.infected), found.disease_free.point
     names = [field.model.states[state] for state in infected]

@@ -32,11 +32,8 @@ class Control(Solving):
         from fraccomp.runtime.control.costs import cost
         from fraccomp.runtime.control.objective import read_costed
 
-        task = read_costed(
-            self.definition,
-            Options(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors),
-        )
-        return cost(task)
+        options = Options(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors)
+        return cost(read_costed(self.definition, options))
 
     def cost_gradient(
         self,
@@ -60,11 +57,8 @@ class Control(Solving):
         from fraccomp.runtime.control.costs import cost_gradient
         from fraccomp.runtime.control.objective import read_costed
 
-        task = read_costed(
-            self.definition,
-            Options(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors),
-        )
-        return cost_gradient(task)
+        options = Options(t_end, steps, h, params, initial, controls, method, history, tol, t_eval, correctors)
+        return cost_gradient(read_costed(self.definition, options))
 
     def optimal_control(
         self,
@@ -95,7 +89,6 @@ class Control(Solving):
         from fraccomp.runtime.control.objective import read_costed
         from fraccomp.runtime.control.optimise import optimise, read_settings
 
-        task = read_costed(
-            self.definition, Options(t_end, steps, h, params, initial, controls, method, correctors=correctors)
-        )
+        options = Options(t_end, steps, h, params, initial, controls, method, correctors=correctors)
+        task = read_costed(self.definition, options)
         return optimise(task, read_settings(solver, tolerance, max_iterations, relaxation), guess)

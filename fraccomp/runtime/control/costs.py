@@ -16,7 +16,7 @@ from fraccomp.runtime.problem.task import Task
 from fraccomp.runtime.solving.convergence import GOAL, integrate_in_place_of_adaptive, integrate_to_convergence
 from fraccomp.runtime.solving.halving import CHECKPOINTS, excuse_worst, integrate_and_check
 from fraccomp.runtime.solving.reference import sizes_of
-from fraccomp.runtime.solving.review import FAR_OFF, doubting_a_failure
+from fraccomp.runtime.solving.review import FAR_OFF, failure_as_warning
 from fraccomp.runtime.solving.routing import with_stiffness_met
 
 # Changes of the cost from one grid to the next, as shares of its size.
@@ -103,7 +103,7 @@ def _checked(task: Task, objective: Objective, at: Evaluation) -> Evaluation:
         warn(warning)
     if task.steps is None and task.grid_steps is not None and not at.trajectory.warnings:
         error = 0.0
-        with doubting_a_failure():
+        with failure_as_warning():
             error = max(errors_of_grid(objective, at))
         if error > FAR_OFF:
             warn(

@@ -75,11 +75,11 @@ class Objective:
 
     def value_and_gradient(self, problem: Problem, integrator: Integrator = integrate) -> Evaluation:
         scheme = self.scheme._replace(history="fast")  # the direct sum gives the same numbers
-        prepare(problem, scheme, adjoint_job())
         guesses = np.empty((len(self.times), scheme.passes, len(problem.initial)))
+        adjoint = self._adjoint  # first, so that its kernel compiles beside those of the solve
         found, final = self._total(problem, integrator(problem, scheme, self.grid, Wanted(guesses=guesses)))
         forward = Forward(self.times, found.trajectory.values, guesses, problem.parameters, found.controls, final)
-        costates, gradient = self._adjoint(forward)
+        costates, gradient = adjoint(forward)
         if not np.isfinite(gradient.sum()):
             step, column = np.argwhere(~np.isfinite(gradient))[-1]
             name, time = problem.model.controls[column], self.grid.time(step)
@@ -108,6 +108,7 @@ class Objective:
 
     @cached_property
     def _adjoint(self) -> Adjoint:
+        prepare(self.problem, self.scheme, adjoint_job())
         return Adjoint(self.problem, self.scheme, self.grid)
 
 

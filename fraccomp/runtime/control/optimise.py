@@ -66,7 +66,7 @@ def optimise(task: Task, settings: Settings, guess: Any) -> Optimum:
 
 
 def _on_finer_grids(task: Task, settings: Settings, guess: Guess | None) -> tuple[Objective, Outcome, float | None]:
-    """Each starts from the optimum of the one before, unless the guards doubt that.
+    """Each starts from the optimum of the one before, unless that drew a warning.
 
     The first is that of any array of a held control, and is kept if it is accurate enough.
     """

@@ -50,16 +50,13 @@ def tangents(problem: Problem, grid: Grid, values: Floats, inputs: Floats, start
     states = new_states(problem.forms, problem.form_of_state * count, grid.h)
     states["initial"], states["drift"] = starts[:, :size].ravel(), grid.h * starts[:, size:].ravel()
     weights = fast_weights(TRAPEZOID, problem.forms, grid.h, grid.steps, len(states))
-    controls, addresses = (
-        problem.controls.on_steps(grid, 0, grid.steps),
-        (equations.jacobian.address, equations.input_jacobian.address),
-    )
+    controls = problem.controls.on_steps(grid, 0, grid.steps)
+    addresses = equations.jacobian.address, equations.input_jacobian.address
     room = new_matrices(size), np.zeros((size, inputs.shape[1])), np.zeros(len(states))
     work = _Work(states, weights, origin_weights(weights, 0, grid.steps), np.ascontiguousarray(inputs), *room)
     out = np.empty((len(states), len(steps)))
-    _follow(
-        _Along(grid.all_times(), values, problem.parameters, controls, *addresses), work, steps.astype(np.int64), out
-    )
+    along = _Along(grid.all_times(), values, problem.parameters, controls, *addresses)
+    _follow(along, work, steps.astype(np.int64), out)
     return out.reshape(count, size, -1)
 
 

@@ -50,17 +50,13 @@ class Adjoint:
         )
         kinds = tuple(row * len(problem.forms) + form for row in range(len(rows)) for form in problem.form_of_state)
         self._operators = problem.forms * len(rows), kinds
-        self._tables = (
-            weights,
-            origin_weights(weights, 0, grid.steps + 1),
-            new_matrices(size) if scheme.method.implicit else STACK,
-        )
+        matrices = new_matrices(size) if scheme.method.implicit else STACK
+        self._tables = weights, origin_weights(weights, 0, grid.steps + 1), matrices
 
     def __call__(self, forward: Forward) -> tuple[Floats, Floats]:
         """The costates and the gradient by the controls, each with a row for each step."""
-        costates, gradient = (
-            np.empty((len(forward.times), width)) for width in (len(forward.values), forward.controls.shape[1])
-        )
+        costates = np.empty((len(forward.times), len(forward.values)))
+        gradient = np.empty((len(forward.times), forward.controls.shape[1]))
         tables = _Tables(new_states(*self._operators, self._h), *self._tables)
         step_back(*self._addresses, forward, tables, costates, gradient)
         return costates, gradient

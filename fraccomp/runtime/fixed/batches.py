@@ -8,7 +8,7 @@ import numpy as np
 from fraccomp.runtime.fixed.blocks import NOTES, Batches, Room, take_batches, take_mixed_batches
 from fraccomp.runtime.fixed.explicit import explicit_steps
 from fraccomp.runtime.fixed.integrate import MATRIX, ROW, STACK
-from fraccomp.runtime.fixed.states import new_block, partners
+from fraccomp.runtime.fixed.states import arrange, new_block
 from fraccomp.runtime.guards.diagnosis import passes_in_silence
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.records import BLOCK, STATE_IN_LANES, STEPS_IN_LANES, WEIGHTS_IN_LANES
@@ -81,9 +81,7 @@ def _stepper_types() -> tuple:
 
 def _new_room(model: Definition, scheme: Scheme, grid: Grid, predicts_all: bool) -> Room:
     states = new_records(len(model.states), STATE_IN_LANES)
-    unpredicted = [not predicts_all and state in model.equations.unread for state in range(len(states))]
-    states["form"], states["unpredicted"] = model.operator_of_state, unpredicted
-    states["partner"] = partners([*zip(model.operator_of_state, unpredicted, strict=True)])
+    arrange(states, model.operator_of_state, () if predicts_all else model.equations.unread)
     blocks = new_block(STEPS_IN_LANES, scheme, grid, model.equations.rhs.address_in_lanes)
     return Room(blocks, states, new_floats(BLOCK, len(model.controls) * LANES), STACK)
 

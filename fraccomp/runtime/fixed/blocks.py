@@ -17,7 +17,7 @@ NOTES = ("size", "defect", "largest_defect", "total_defect", "regrown_error", "e
 
 
 class Run(NamedTuple):
-    """What one run keeps from one stretch of its grid to the next."""
+    """What one run keeps from one chunk of its grid to the next."""
 
     blocks: Records  # one STEPS
     states: Records
@@ -53,7 +53,7 @@ class Room(NamedTuple):
 
 
 @exact_kernel
-def take_stretch(stepper: int, run: Run, origins: Any, controls: Any, first: int, last: int, out_first: int) -> int:
+def take_chunk(stepper: int, run: Run, origins: Any, controls: Any, first: int, last: int, out_first: int) -> int:
     """From step `first` to `last`, with step `out_first` in column 0. Return the step before a failed block, or -1.
 
     `controls` has a row for each of those steps or, if they are constant, for each of a block and no more.

@@ -12,7 +12,7 @@ from fraccomp.runtime.memory.history import sum_history
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.calls import call, inlined
-from fraccomp.runtime.native.jit import Kernel, inlined_kernel, passed_kernel
+from fraccomp.runtime.native.jit import Kernel, Use, inlined_kernel, passed_kernel
 
 _EMITTED: WeakKeyDictionary[Any, Kernel] = WeakKeyDictionary()  # by the module's function
 _BY_TEXT: dict[str, Kernel] = {}  # so that a model which is built again and again is loaded once
@@ -29,7 +29,7 @@ def emitted_kernel(model: Definition, method: str) -> Kernel | None:
         sizes = {name: value for name, value in names.items() if isinstance(value, int)}
         text = repr((code.co_code, code.co_consts, code.co_names, sizes, rhs))
         own = FunctionType(code, names | {"__name__": __name__, "_rhs": inlined(rhs)})
-        _EMITTED[function] = _BY_TEXT.setdefault(text, Kernel(own, text=text, inner=True))
+        _EMITTED[function] = _BY_TEXT.setdefault(text, Kernel(own, Use.PASSED, text=text))
     return _EMITTED[function]
 
 

@@ -1,4 +1,4 @@
-"""One pass over a grid. The kernel is called a stretch at a time, so that Ctrl-C and the progress bar get a turn."""
+"""One pass over a grid. The kernel is called a chunk at a time, so that Ctrl-C and the progress bar get a turn."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,7 +8,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError
 from fraccomp.runtime.adaptive.solve import floors_raised
-from fraccomp.runtime.fixed.blocks import Run, take_stretch
+from fraccomp.runtime.fixed.blocks import Run, take_chunk
 from fraccomp.runtime.fixed.explicit import emitted_kernel, explicit_steps
 from fraccomp.runtime.fixed.states import new_block, new_states
 from fraccomp.runtime.fixed.trapezoid import new_matrices, trapezoid_steps
@@ -29,8 +29,8 @@ from fraccomp.runtime.problem.scheme import Scheme
 MAX_DIRECT_STEPS = 10**6
 ROW, MATRIX, STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
 
-_VALUES_PER_STRETCH = 2**17
-_DIRECT_TERMS_PER_STRETCH = 2 * 10**8
+_VALUES_PER_CHUNK = 2**17
+_DIRECT_TERMS_PER_CHUNK = 2 * 10**8
 _BLANK = Run(np.zeros(1, STEPS), np.zeros(1, STATE), np.zeros(1, WEIGHTS), ROW, STACK, STACK, MATRIX, MATRIX)
 _LINKED: dict[Kernel, tuple[Callable[..., int], int]] = {}  # by stepper
 
@@ -74,13 +74,12 @@ def prepare(problem: Problem, scheme: Scheme, *others: Job) -> tuple[Callable[..
     stepper = trapezoid_steps if scheme.method.implicit else explicit_steps
     if scheme.emitted:
         stepper = emitted_kernel(problem.model, scheme.method.name) or stepper
-    if stepper not in _LINKED or any(types not in kernel.overloads for kernel, types in others):
+    if stepper not in _LINKED or others:
         of_loop, of_steppers = _types()
-        of_stepper = of_steppers[
-            : stepper.py_func.__code__.co_argcount
-        ]  # it may leave off those that it has no use for
-        compile_together([(take_stretch, of_loop), *others], [(stepper, of_stepper), *weight_jobs()])
-        _LINKED[stepper] = take_stretch.compile(of_loop), stepper.address(of_stepper)
+        # A stepper may leave off the arguments that it has no use for.
+        of_stepper = of_steppers[: stepper.py_func.__code__.co_argcount]
+        compile_together([(take_chunk, of_loop), *others], [(stepper, of_stepper), *weight_jobs()])
+        _LINKED[stepper] = take_chunk.compile(of_loop), stepper.address(of_stepper)
     return _LINKED[stepper]
 
 
@@ -95,9 +94,9 @@ def _pass(
 ) -> Trajectory | SolverError:
     _check_size(problem, scheme, grid, wanted.times)
     size, (loop, stepper) = len(problem.initial), prepare(problem, scheme)
-    stretch = _stretch_length(size, scheme, grid)
-    run = _new_run(problem, scheme, grid, wanted, grid.steps if wanted.times is None else min(stretch, grid.steps))
-    out, warnings = run.out, tuple[str, ...]()
+    chunk = _chunk_length(size, scheme, grid)
+    run = _new_run(problem, scheme, grid, wanted, grid.steps if wanted.times is None else min(chunk, grid.steps))
+    out, origins, warnings = run.out, None, tuple[str, ...]()
     out[:, 0] = problem.initial
     if scheme.method.implicit:
         first_controls = problem.controls.on_steps(grid, 0, 0)[0]
@@ -106,9 +105,10 @@ def _pass(
     guards = Guards(problem, scheme, grid, run.blocks[0], run.states)
 
     with Progress(grid.steps) as progress:
-        for first in range(0, grid.steps, stretch):
-            last = min(first + stretch, grid.steps)
-            controls, origins = problem.controls.on_steps(grid, first, last), origin_weights(run.weights, first, last)
+        for first in range(0, grid.steps, chunk):
+            last = min(first + chunk, grid.steps)
+            origins = origin_weights(run.weights, first, last, origins)
+            controls = problem.controls.on_steps(grid, first, last)
             controls = controls.repeat(BLOCK, axis=0) if len(controls) == 1 else controls
             failed_after = loop(stepper, run, origins, controls, first, last, 0 if sampler is None else first)
             if failed_after >= 0:
@@ -119,14 +119,17 @@ def _pass(
                 sampler.take(out, first, last)
                 out[:, 0] = out[:, last - first]
             progress.reach(last)
-    values, highest_order = out if sampler is None else sampler.values, max(form.order for form in problem.forms)
-    warnings += guards.review(explain)
+    values = out if sampler is None else sampler.values
+    if guards.is_quiet:
+        return Trajectory(grid, values, warnings, False)
+    warnings, highest_order = warnings + guards.review(explain), max(form.order for form in problem.forms)
     return Trajectory(grid, values, warnings, bool(may_be_far_off(run.states, highest_order, grid.steps)))
 
 
 def _new_run(problem: Problem, scheme: Scheme, grid: Grid, wanted: Wanted, steps_held: int) -> Run:
     equations, size, h = problem.model.equations, len(problem.initial), grid.h
-    blocks, states = new_block(STEPS, scheme, grid, equations.rhs.address), new_states(*problem.operators, h)
+    blocks = new_block(STEPS, scheme, grid, equations.rhs.address)
+    states = new_states(problem.forms, problem.form_of_state, h, equations.unread if scheme.passes else ())
     states["initial"], states["drift"] = problem.initial, problem.slopes * h
     work, by_lag, past = wanted.guesses, STACK, MATRIX
     if scheme.method.implicit:
@@ -154,8 +157,8 @@ def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | No
     require_memory(8 * floats, remedy)
 
 
-def _stretch_length(state_count: int, scheme: Scheme, grid: Grid) -> int:
-    length = _VALUES_PER_STRETCH // state_count
+def _chunk_length(state_count: int, scheme: Scheme, grid: Grid) -> int:
+    length = _VALUES_PER_CHUNK // state_count
     if scheme.history == "direct":
-        length = min(length, _DIRECT_TERMS_PER_STRETCH // (state_count * grid.steps))
+        length = min(length, _DIRECT_TERMS_PER_CHUNK // (state_count * grid.steps))
     return max(1, length // BLOCK) * BLOCK

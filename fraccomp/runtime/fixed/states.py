@@ -1,50 +1,49 @@
 """The records that the kernels start from."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from fraccomp.runtime.memory.forms import Form
-from fraccomp.runtime.memory.records import STATE, STEPS, STEPS_IN_LANES
-from fraccomp.runtime.native.arrays import Records, records_from
+from fraccomp.runtime.memory.records import STATE, STEPS
+from fraccomp.runtime.native.arrays import Records, new_records, records_from
 from fraccomp.runtime.native.simd import ROOMY
 from fraccomp.runtime.problem.grid import Grid
 from fraccomp.runtime.problem.scheme import Scheme
 
 
 def new_block(kind: np.dtype, scheme: Scheme, grid: Grid, rhs: int) -> Records:
-    return records_from(_blank_block(kind is STEPS, grid, scheme.passes, rhs), kind)
+    blocks = np.zeros(1, STEPS) if kind is STEPS else new_records(1, kind)  # only a field of vectors needs aligning
+    block = blocks[0]
+    block["t_end"], block["steps"], block["correctors"], block["rhs"] = grid.t_end, grid.steps, scheme.passes, rhs
+    return blocks
+
+
+def new_states(
+    forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...] = ()
+) -> Records:
+    """With their operators' numbers, and all else 0. `unread` is for those that no right side holds."""
+    return records_from(_blank_states(forms, form_of_state, h, unread), STATE)
 
 
 @lru_cache(maxsize=16)
-def _blank_block(one_run: bool, grid: Grid, passes: int, rhs: int) -> bytes:
-    blocks = np.zeros(1, STEPS if one_run else STEPS_IN_LANES)
-    blocks["t_end"], blocks["steps"], blocks["correctors"], blocks["rhs"] = *grid, passes, rhs
-    return blocks.tobytes()
-
-
-def new_states(forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float) -> Records:
-    """With their operators' numbers, and all else 0."""
-    return records_from(_blank_states(forms, form_of_state, h), STATE)
-
-
-@lru_cache(maxsize=16)
-def _blank_states(forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float) -> bytes:
+def _blank_states(forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...]) -> bytes:
     states, by_form = np.zeros(len(form_of_state), STATE), [(form.leak, form.local, form.gain(h)) for form in forms]
-    states["form"], states["partner"] = form_of_state, partners(form_of_state)
+    arrange(states, form_of_state, [state for state in unread if not forms[form_of_state[state]].leak])
     states["leak"], states["local"], states["gain"] = np.take(by_form, form_of_state, axis=0).T
     return states.tobytes()
 
 
-def partners(kinds: Sequence[Hashable]) -> list[int]:
-    """For each state, another of its kind, or itself if none is left or the registers cannot hold a pair."""
-    paired = list(range(len(kinds)))
-    waiting: dict[Hashable, int] = {}
-    for state, kind in enumerate(kinds if ROOMY else ()):
+def arrange(states: Records, form_of_state: Sequence[int], unpredicted: Sequence[int]) -> None:
+    """Give each state its form, and a partner of its kind if one is left and the registers can hold a pair."""
+    states["form"], states["unpredicted"][list(unpredicted)] = form_of_state, 1
+    partners = list(range(len(states)))
+    waiting: dict[tuple[int, int], int] = {}
+    for state, kind in enumerate(zip(form_of_state, states["unpredicted"].tolist(), strict=True) if ROOMY else ()):
         if kind in waiting:
-            paired[state] = waiting.pop(kind)
-            paired[paired[state]] = state
+            partners[state] = waiting.pop(kind)
+            partners[partners[state]] = state
         else:
             waiting[kind] = state
-    return paired
+    states["partner"] = partners

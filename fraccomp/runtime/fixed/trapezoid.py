@@ -4,28 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.runtime.fixed.explicit import set_rates
 from fraccomp.runtime.memory.history import sum_history
 from fraccomp.runtime.memory.records import BLOCK
 from fraccomp.runtime.model.jacobian import set_jacobian
 from fraccomp.runtime.native import linear, simd
-from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.arrays import LANES, Floats
+from fraccomp.runtime.native.calls import call
 from fraccomp.runtime.native.jit import inlined_kernel, inner_kernel, passed_kernel
 
-JACOBIAN, FACTORS, INVERSE, PLACES = range(4)  # Newton's matrices. The inverse is by columns
+JACOBIAN, FACTORS, PLACES, INVERSE = range(4)  # Newton's matrices. The inverse is by columns
 
-_MOST_STATES_TO_INVERT = 16  # up to which a product with the inverse is quicker than the two triangular solves
+_MOST_STATES_TO_INVERT = 2 * LANES  # up to which a product with the inverse is quicker than the two triangular solves
 _NOISY = 1e-9  # where Newton's method stops, once rounding keeps its changes from falling
 
 
 def new_matrices(size: int) -> Floats:
-    return np.zeros((PLACES + 1, size, size))
+    return np.zeros((INVERSE + 2 + LANES // size, size, size))  # with room for a vector past the inverse
 
 
 @passed_kernel()
 def trapezoid_steps(block: Any, states: Any, p: Any, controls: Any, matrices: Any) -> None:
     size = len(states)
-    y, f, known, change = simd.scratch(size), simd.scratch(size), simd.scratch(size), simd.scratch(size)
+    y, f, known, change = simd.scratch(size), simd.scratch(size), simd.scratch(size), simd.scratch(size + 2 * LANES)
     last = simd.scratch(size)
     for step in range(block.count):
         t, u = block.times[step], controls[step]
@@ -39,8 +39,7 @@ def trapezoid_steps(block: Any, states: Any, p: Any, controls: Any, matrices: An
             block.patience = 16 + 3 * size
         passes, allowed = 0, np.inf
         while True:
-            set_rates(block, states, t, y, p, u, f)
-            _correct(states, matrices, known, y, f, change)
+            _correct(block, states, t, y, p, u, matrices, known, f, change)
             share, passes = 0.0, passes + 1
             for i in range(size):
                 share += abs(change[i]) / (abs(y[i]) + abs(change[i]) + states[i].least_size)
@@ -69,13 +68,8 @@ def _settled(size: int) -> float:
 @inner_kernel
 def _linearise(block: Any, states: Any, t: float, y: Any, p: Any, u: Any, matrices: Any) -> None:
     """Factor 1 - gain * Jacobian, and size each state by its peak and by the terms that drive it."""
-    size, jacobian, factors, places = (
-        len(states),
-        matrices[JACOBIAN],
-        matrices[FACTORS],
-        simd.indices(matrices[PLACES]),
-    )
-    terms = simd.scratch(size)
+    jacobian, factors, places = matrices[JACOBIAN], matrices[FACTORS], simd.indices(matrices[PLACES])
+    size, terms = len(states), simd.scratch(len(states))
     set_jacobian(block.rhs, block.jacobian, t, y, p, u, jacobian)
     for i in range(size):
         state, terms[i] = states[i], 0.0
@@ -95,21 +89,26 @@ def _linearise(block: Any, states: Any, t: float, y: Any, p: Any, u: Any, matric
 
 
 @inlined_kernel
-def _correct(states: Any, matrices: Any, known: Any, y: Any, f: Any, change: Any) -> None:
-    """Set Newton's change of y."""
-    size, residuals = len(states), simd.scratch(_MOST_STATES_TO_INVERT)
+def _correct(
+    block: Any, states: Any, t: float, y: Any, p: Any, u: Any, matrices: Any, known: Any, f: Any, change: Any
+) -> None:
+    """Set the rates f at y, and Newton's change of y. `change` has two vectors of room to spare."""
+    size, inverse = len(states), matrices[INVERSE]
+    residuals = change if size > _MOST_STATES_TO_INVERT else simd.scratch(_MOST_STATES_TO_INVERT)
+    call(block.rhs, t, y, p, u, f)
+    for i in range(size):
+        f[i] -= states[i].leak * y[i]
+        residuals[i] = known[i] + states[i].gain * f[i] - y[i]
     if size > _MOST_STATES_TO_INVERT:
-        for i in range(size):
-            change[i] = known[i] + states[i].gain * f[i] - y[i]
         linear.solve(matrices[FACTORS], simd.indices(matrices[PLACES]), change)
         return
-    for i in range(size):
-        residuals[i] = known[i] + states[i].gain * f[i] - y[i]
-    for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += matrices[INVERSE, j, i] * residuals[j]
-        change[i] = total
+    total = other = simd.fill(0.0)  # a column is two vectors, which may reach into what follows it
+    for j in range(size):
+        total += simd.load(inverse[j], 0) * residuals[j]
+        if size > LANES:
+            other += simd.load(inverse[j], LANES) * residuals[j]
+    simd.store(change, 0, total)
+    simd.store(change, LANES, other)
 
 
 @inner_kernel
@@ -119,12 +118,11 @@ def _search(block: Any, states: Any, t: float, y: Any, p: Any, u: Any, matrices:
     Return -1, or the state that does not settle.
     """
     size, stalls, worst = len(states), 0, 0
-    change, trial, next_change = simd.scratch(size), simd.scratch(size), simd.scratch(size)
-    f, per_size = simd.scratch(size), simd.scratch(size)
+    change, next_change = simd.scratch(size + 2 * LANES), simd.scratch(size + 2 * LANES)
+    trial, f, per_size = simd.scratch(size), simd.scratch(size), simd.scratch(size)
     for _ in range(200):
         _linearise(block, states, t, y, p, u, matrices)
-        set_rates(block, states, t, y, p, u, f)
-        _correct(states, matrices, known, y, f, change)
+        _correct(block, states, t, y, p, u, matrices, known, f, change)
         share, length = 0.0, 1.0
         for i in range(size):
             scale = abs(y[i]) + abs(change[i]) + states[i].least_size
@@ -136,8 +134,7 @@ def _search(block: Any, states: Any, t: float, y: Any, p: Any, u: Any, matrices:
         while length > 1e-4:
             for i in range(size):
                 trial[i] = y[i] + length * change[i]
-            set_rates(block, states, t, trial, p, u, f)
-            _correct(states, matrices, known, trial, f, next_change)
+            _correct(block, states, t, trial, p, u, matrices, known, f, next_change)
             next_share = 0.0
             for i in range(size):
                 next_share += abs(next_change[i]) * per_size[i]

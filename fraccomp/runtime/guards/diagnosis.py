@@ -41,17 +41,21 @@ class _Finding(NamedTuple):
 
 
 def _gross_defects(notes: Any) -> Any:
-    return (notes["total_defect"] >= _GROSS * (notes["size"] + _TINY)).any(axis=-1)
+    return np.logical_or.reduce(notes["total_defect"] >= _GROSS * (notes["size"] + _TINY), axis=-1)
 
 
 def _lost_digits(notes: Any, end: Floats, steps: int) -> Any:
-    # The shorter the steps, the larger a state can be and still see each of its increments rounded away.
-    return np.abs(end) < max(1e-13, 1e-17 * steps) * notes["size"]
+    return np.abs(end) < _rounding(steps) * notes["size"]
+
+
+def _rounding(steps: int) -> float:
+    """The shorter the steps, the larger a state can be and still see each of its increments rounded away."""
+    return max(1e-13, 1e-17 * steps)
 
 
 def may_be_far_off(notes: Any, highest_order: Any, steps: int) -> Any:
     """Whether the defects leave room for a gross error. It takes a second solve to tell."""
-    regrown, sizes = notes["regrown_error"].max(axis=-1) > _GROSS, notes["size"] + _TINY
+    regrown, sizes = np.maximum.reduce(notes["regrown_error"], axis=-1) > _GROSS, notes["size"] + _TINY
     # Above order 1, the weight of an old error grows with its age.
     totals = steps ** ((highest_order > 1) * (highest_order - 1) / 2) * notes["total_defect"] / sizes
     if not np.count_nonzero(totals > _GROSS):
@@ -91,8 +95,21 @@ class Guards:
         self._problem, self._scheme, self._grid, self._block, self._states = problem, scheme, grid, block, states
         self._names = problem.model.states
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether nothing was noted that any check could speak of. It spares most solves those checks."""
+        states, steps = self._states, self._grid.steps
+        if self._block["alarms"] or max(form.order for form in self._problem.forms) > 1:
+            return False
+        ends = states["values"][:, (steps - 1) % BLOCK]
+        columns = states["size"], ends, states["total_defect"], states["regrown_error"]
+        return all(
+            defect < _GROSS * (size + _TINY) and regrown <= _GROSS and abs(end) >= _rounding(steps) * size
+            for size, end, defect, regrown in zip(*map(np.ndarray.tolist, columns), strict=True)
+        )
+
     def review(self, explain: Callable[[SolverError], SolverError]) -> tuple[str, ...]:
-        """After a solve that stayed finite: raise if it is wrong, and return the doubts if it may be."""
+        """After a solve that stayed finite: raise if it is wrong, and return warnings if it may be."""
         states, grid = self._states, self._grid
         end = states["values"][:, (grid.steps - 1) % BLOCK]
         warnings = self._lost_returns(end)

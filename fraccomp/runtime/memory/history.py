@@ -30,24 +30,37 @@ def recall(states: Any, weights: Any, origins: Any, column: int, numbers: Any, r
         one = states[i]
         if one.partner >= i:
             other, origin = states[one.partner], simd.after(origins[one.form], column)
-            if simd.ROOMY and one.partner > i:
-                _recall_pair(one, other, weights[one.form], origin, numbers, rows, np.bool_(True))
+            pair = one, other, weights[one.form], origin, numbers
+            if rows == 2 and one.unpredicted:
+                _recall_states(pair, one.partner > i, rows, np.int64(1))
             else:
-                _recall_pair(one, one, weights[one.form], origin, numbers, rows, np.bool_(False))
+                _recall_states(pair, one.partner > i, rows, np.int64(0))
 
 
 @inlined_kernel
-def _recall_pair(one: Any, other: Any, weights: Any, origin: Any, numbers: Any, rows: int, paired: bool) -> None:
+def _recall_states(pair: Any, paired: bool, rows: int, first_row: int) -> None:
+    """Each case gets code of its own."""
+    if simd.ROOMY and paired:
+        _recall_pair(*pair, rows, first_row, np.bool_(True))
+    else:
+        _recall_pair(*pair, rows, first_row, np.bool_(False))
+
+
+@inlined_kernel
+def _recall_pair(
+    one: Any, other: Any, weights: Any, origin: Any, numbers: Any, rows: int, first_row: int, paired: bool
+) -> None:
     """Two states share each load of their weights. With fewer vectors to sum than _SUMS, modes take turns."""
     like, read = one.modes, weights.read
     span = simd.span(like)
-    width = min(_SUMS, rows * BLOCK // span)
-    for first in range(BLOCK if span == 1 and one.unpredicted else 0, rows * BLOCK, _SUMS * span):
+    width = min(_SUMS, (rows - first_row) * BLOCK // span)
+    second, third = span if width > 1 else rows * BLOCK, 2 * span if width > 2 else 2 // width * rows * BLOCK
+    for first in range(first_row * BLOCK, rows * BLOCK, _SUMS * span):
         one0 = one1 = one2 = one3 = other0 = other1 = other2 = other3 = simd.fill(0.0)
         for k in range(0, RECENT + weights.mode_count, _SUMS // width):
             at, entry = k * rows * BLOCK + first, _FIRST_RECENT + k
-            w0, w1 = simd.load_for(like, read, at), simd.load_for(like, read, at + span)
-            w2, w3 = simd.load_for(like, read, at + 2 * span), simd.load_for(like, read, at + 3 * span)
+            w0, w1 = simd.load_for(like, read, at), simd.load_for(like, read, at + second)
+            w2, w3 = simd.load_for(like, read, at + third), simd.load_for(like, read, at + third + second)
             k0, k1 = np.uint64(entry), np.uint64(entry + 1 // width)
             k2, k3 = np.uint64(entry + 2 // width), np.uint64(entry + 3 // width)
             one0, one1 = one0 + w0 * one.modes[k0], one1 + w1 * one.modes[k1]
@@ -102,11 +115,15 @@ def sum_history(states: Any, step: int, rates: Any, sums: Any, alike: bool) -> N
 def _add_newest(states: Any, step: int, rates: Any, sums: Any, alike: bool, count: int) -> None:
     for i in range(rates.size):
         state, near = states[i], states[0 if alike else i].near
-        for row in range(len(sums)):
-            total, first = state.sums[np.uint64(row * BLOCK + step)], row * NEAR + BLOCK
-            for lag in range(count, 1, -1):
-                total += near[np.uint64(first + lag)] * state.rates[np.uint64(step - lag)]
-            sums[row][i] = total + near[first + 1] * rates[i] if count else total
+        first, second = state.sums[np.uint64(step)], state.sums[np.uint64(BLOCK + step)]
+        for lag in range(count, 1, -1):
+            rate = state.rates[np.uint64(step - lag)]
+            first += near[np.uint64(BLOCK + lag)] * rate
+            second += near[np.uint64(NEAR + BLOCK + lag)] * rate
+        if count:
+            first, second = first + near[BLOCK + 1] * rates[i], second + near[NEAR + BLOCK + 1] * rates[i]
+        sums[-1][i] = second  # with one row, this is overwritten
+        sums[0][i] = first
 
 
 @inlined_kernel

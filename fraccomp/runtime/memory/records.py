@@ -54,7 +54,7 @@ def _state(number: np.dtype) -> np.dtype:
         ("least_size", FLOAT),  # what Newton's changes are measured against, beside the value
         ("form", "i8"),  # the index of its weights
         ("partner", "i8"),  # another state with the same weights, or this one if none is left
-        ("unpredicted", "i8"),  # 1 if no right side reads it, so that a sweep can spare its predictor
+        ("unpredicted", "i8"),  # 1 if no right side reads it, so that it needs no predictor
     )
 
 

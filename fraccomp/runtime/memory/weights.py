@@ -58,8 +58,8 @@ def new_weights(method: Method, forms: Sequence[Form], h: float, steps: int, red
 def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag: Any) -> None:
     """The first of the records, from the rates and shares in `modes` if there are any. `by_lag` is room.
 
-    Mode 0 is the plain sum of the rates. Each other mode weighs a rate of age g by exp(-s g) or, where the kernel
-    grows and its derivative is the sum of exponentials, by the integral of that from 0 to g.
+    From order 1 on, mode 0 is the plain sum of the rates. Each other mode weighs a rate of age g by exp(-s g) or,
+    where the kernel grows and its derivative is the sum of exponentials, by the integral of that from 0 to g.
     """
     (order, scale, local), (pieces, moments, gauss) = numbers, tables
     weights, rows, factors = records[0], len(by_lag) - 1, simd.scratch(2)
@@ -68,21 +68,22 @@ def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag
         rates, shares = simd.scratch(MAX_MODES), simd.scratch(MAX_MODES)
         count = set_exponentials(order - (order > 1), lags[0], lags[1], gauss, rates, shares)
     add_lag_weights(pieces, order, scale, local, by_lag)
-    weights.order, weights.mode_count = order, 1 if order == 1 else 1 + count
+    plain = int(order >= 1)
+    weights.order, weights.mode_count = order, 1 if order == 1 else plain + count
     read, feed, term = simd.after(weights.read, RECENT * rows * BLOCK), weights.feed, -scale / math.gamma(order)
     for power in range(ORIGIN_TERMS):
         simd.store(weights.origin_series, power * BLOCK, term * simd.load(moments, power * BLOCK))
         term *= order / (power + 1) - 1
     for step in range(BLOCK):
-        feed[step * BLOCK], weights.first_origin[step] = 1.0, by_lag[rows, 1 + step]
+        feed[step * BLOCK], weights.first_origin[step] = plain, by_lag[rows, 1 + step]
         for row in range(rows):
             weights.near[row * NEAR + BLOCK + step] = by_lag[row, step]
             for j in range(RECENT):
                 weights.read[(j * rows + row) * BLOCK + step] = by_lag[row, step + RECENT - j]
             if order >= 1:  # less what the other modes give at that age, where they are accurate
                 read[row * BLOCK + step] = by_lag[row, _EXACT_LAGS - BLOCK + step]
-    for mode in range(1, weights.mode_count):
-        rate, first = max(rates[mode - 1], _NEGLIGIBLE), mode + mode // BLOCK * BLOCK * (FEEDS - 1)
+    for mode in range(plain, weights.mode_count):
+        rate, first = max(rates[mode - plain], _NEGLIGIBLE), mode + mode // BLOCK * BLOCK * (FEEDS - 1)
         exponential_weights(pieces, rate, factors)
         decay = feed[first + (BLOCK + 1) * BLOCK] = math.expm1(-rate * BLOCK)
         if order > 1:
@@ -91,23 +92,26 @@ def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag
             age, decayed = BLOCK - 1 - step, math.exp(-rate * (RECENT + 1 + step))
             feed[first + step * BLOCK] = -math.expm1(-rate * age) / rate if order > 1 else math.exp(-rate * age)
             for row in range(rows if decayed > _NEGLIGIBLE else 0):
-                read[(mode * rows + row) * BLOCK + step] = weight = scale * shares[mode - 1] * factors[row] * decayed
+                read[(mode * rows + row) * BLOCK + step] = weight = (
+                    scale * shares[mode - plain] * factors[row] * decayed
+                )
                 read[row * BLOCK + step] -= feed[first + BLOCK * BLOCK] * weight
 
 
-def origin_weights(weights: Records, first: int, last: int) -> Floats:
+def origin_weights(weights: Records, first: int, last: int, out: Floats | None = None) -> Floats:
     """[form, step]: what the rate at t = 0 adds to its usual weight, in the whole blocks from `first` to `last`."""
-    out = np.empty((len(weights), -((first - last) // BLOCK) * BLOCK))
-    _sum_origin_series(weights, first, out)
+    if out is None:
+        out = np.empty((len(weights), -((first - last) // BLOCK) * BLOCK))
+    _sum_origin_series(weights, first, last, out)
     return out
 
 
 @exact_kernel
-def _sum_origin_series(records: Any, first: int, out: Any) -> None:
+def _sum_origin_series(records: Any, first: int, last: int, out: Any) -> None:
     """A binomial series about the middle of each block."""
     for form in range(len(records)):
         weights, power = records[form], 0.0
-        for done in range(first, first + out.shape[1], BLOCK):
+        for done in range(first, last, BLOCK):
             middle = done + BLOCK / 2
             if done < _FAR_FROM_ORIGIN or done % _FAR_FROM_ORIGIN == 0 or done == first:
                 power = middle ** (weights.order - 1)
@@ -137,5 +141,5 @@ def weight_jobs() -> list[Job]:
     records, tables = np.zeros(1, WEIGHTS), (PECE.pieces, _NO_MODES, _NO_MODES)
     return [
         (_fill, types_of(records, (0.0, 0.0, 0.0), (0.0, 0.0), _NO_MODES, tables, _NO_MODES)),
-        (_sum_origin_series, types_of(records, 0, _NO_MODES)),
+        (_sum_origin_series, types_of(records, 0, 0, _NO_MODES)),
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import binding
 
 from fraccomp.runtime.native import simd
-from fraccomp.runtime.native.arrays import LANES, Floats, new_floats
+from fraccomp.runtime.native.arrays import LANES, Floats
 from fraccomp.runtime.native.calls import call
 from fraccomp.runtime.native.jit import exact_kernel, types_of
 from fraccomp.runtime.native.parallel import Job
@@ -51,9 +51,14 @@ class Function:
         return _address(self.trace.text())
 
     @cached_property
+    def _in_lanes(self) -> tuple[int, np.ndarray]:
+        """The address of the code that takes a vector for each number, and the entries of y that it reads."""
+        trace = Trace(self.python, self._columns, in_lanes=True)
+        return _address(trace.text()), np.array([at for array, at in trace.stored if array == "%y"], np.uint64)
+
+    @property
     def address_in_lanes(self) -> int:
-        """Of the code that takes a vector for each number."""
-        return _address(Trace(self.python, self._columns, in_lanes=True).text())
+        return self._in_lanes[0]
 
     @np.errstate(all="ignore")
     def at_points(self, t: Any, points: Floats, p: Floats, u: Floats, shape: tuple[int, ...]) -> Floats:
@@ -72,18 +77,22 @@ class Function:
 
     def along_runs(self, times: Floats, y: Floats, p: Floats, u: Floats, varying: Floats, rows: int) -> Floats:
         """The same with a first axis of runs. Any rows of `varying` are added to each run's u."""
+        if 0 < len(times) < LANES:
+            filled = np.arange(LANES).clip(max=len(times) - 1)
+            varying = varying[filled] if len(varying) else varying
+            return self.along_runs(times[filled], y[..., filled], p, u, varying, rows)[..., : len(times)].copy()
         out = np.empty((len(y), rows, len(times)))
-        work = np.empty(LANES * (1 + y.shape[1] + p.shape[1] + u.shape[1] + rows))
-        _tabulate(self.address_in_lanes, *map(np.ascontiguousarray, (times, y, p, u, varying)), work, out)
+        work = np.empty(LANES * (y.shape[1] + p.shape[1] + u.shape[1] + rows + 1))
+        _tabulate(*self._in_lanes, *map(np.ascontiguousarray, (times, y, p, u, varying)), work, out)
         return out
 
 
 def call_jobs() -> list[Job]:
     """The kernels behind the calls from Python."""
-    row, matrix, stack = (new_floats(*[1] * axes) for axes in (1, 2, 3))
+    row, matrix, stack = (np.zeros([1] * axes) for axes in (1, 2, 3))
     return [
         (_call_once, types_of(0, 0.0, row, row, row, row)),
-        (_tabulate, types_of(0, row, stack, matrix, matrix, matrix, row, stack)),
+        (_tabulate, types_of(0, np.zeros(1, np.uint64), row, stack, matrix, matrix, matrix, row, stack)),
     ]
 
 
@@ -93,34 +102,29 @@ def _call_once(address: int, t: float, y: Floats, p: Floats, u: Floats, out: Flo
 
 
 @exact_kernel
-def _tabulate(address: int, times: Any, y: Any, p: Any, u: Any, varying: Any, work: Any, out: Any) -> None:
-    """Eight times at once, one to each lane."""
-    of_p = 1 + y.shape[1]
-    of_u = of_p + p.shape[1]
-    of_out, room = of_u + u.shape[1], simd.vectors(work)
-    for at in range(of_out, len(room)):
-        room[at] = np.nan
+def _tabulate(address: int, read: Any, times: Any, y: Any, p: Any, u: Any, varying: Any, work: Any, out: Any) -> None:
+    """Eight times at once, one to each lane. The last eight may overlap those before."""
+    work = simd.after(work, -np.int64(work.ctypes.data // 8) % LANES)  # to start on a cache line
+    own_y = simd.vectors(work)
+    own_p = simd.after(own_y, y.shape[1])
+    own_u = simd.after(own_p, p.shape[1])
+    own_out, controls = simd.after(own_u, u.shape[1]), simd.after(work, LANES * (y.shape[1] + p.shape[1]))
+    for row in range(out.shape[1]):
+        own_out[row] = np.nan
     for run in range(len(out)):
-        for at in range(of_p, of_out):
-            room[at] = p[run, at - of_p] if at < of_u else u[run, at - of_u]
-        for first in range(0, len(times), LANES):
-            count = min(LANES, len(times) - first)
-            for i in range(y.shape[1]):
-                room[1 + i] = simd.load_some(y[run, i], first, count)
+        for at in range(p.shape[1] + u.shape[1]):
+            own_p[at] = p[run, at] if at < p.shape[1] else u[run, at - p.shape[1]]
+        values, results = y[run], out[run]
+        for start in range(0, len(times), LANES):
+            first = min(start, len(times) - LANES)
+            for i in read:
+                own_y[i] = simd.load(values[i], first)
             for c in range(u.shape[1] if len(varying) else 0):
-                for lane in range(count):
-                    work[(of_u + c) * LANES + lane] = u[run, c] + varying[first + lane, c]
-            t = simd.load_some(times, first, count)
-            call(
-                address,
-                t,
-                simd.after(room, 1),
-                simd.after(room, of_p),
-                simd.after(room, of_u),
-                simd.after(room, of_out),
-            )
-            for row in range(out.shape[1]):
-                simd.store_some(out[run, row], first, count, room[of_out + row])
+                for lane in range(LANES):
+                    controls[c * LANES + lane] = u[run, c] + varying[first + lane, c]
+            call(address, simd.load(times, first), own_y, own_p, own_u, own_out)
+            for row in range(len(results)):
+                simd.store(results[row], first, own_out[row])
 
 
 def _address(text: str) -> int:

@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import numba
@@ -18,33 +19,44 @@ from fraccomp.storage import cache
 Types = tuple[Any, ...]
 
 
+class Use(Enum):
+    """How a kernel is called. Python can call only the first kind; the others compile sooner for that."""
+
+    PYTHON = auto()
+    PASSED = auto()  # by its address
+    INNER = auto()  # compiled along with its callers
+    INLINED = auto()  # as part of them, so that constant arguments simplify it
+
+
 class Kernel(CPUDispatcher):
     """A function that compiles on first use. It allocates nothing, and releases the interpreter's lock."""
 
     def __init__(
-        self, function: Any, *, text: str = "", inner: bool = False, reorder_sums: bool = False, cached: bool = True
+        self, function: Any, use: Use, *, text: str = "", reorder_sums: bool = False, cached: bool = True
     ) -> None:
-        """`text` is whatever its code depends on outside the runtime. Python must not call an `inner` one."""
+        """`text` is whatever its code depends on outside the runtime."""
         options = {
             "nopython": True,
             "nogil": True,
             "error_model": "numpy",
             # Never all of fastmath: it assumes that there is no NaN, and so removes the guards.
             "fastmath": {"contract", "reassoc"} if reorder_sums else {"contract"},
-            "forceinline": self._pipeline is _InliningCompiler,
+            "forceinline": use is Use.INLINED,
             "no_cfunc_wrapper": True,
-            "no_cpython_wrapper": inner,
+            "no_cpython_wrapper": use is not Use.PYTHON,
             "_nrt": False,
         }
         self._key = repr((RELEASE, function.__module__, function.__name__, text))
         # Machine code is named after this, and two kernels of one name would be taken for each other.
         function.__qualname__ = f"{function.__name__}_{hashlib.sha256(self._key.encode()).hexdigest()[:16]}"
-        super().__init__(function, targetoptions=options, pipeline_class=self._pipeline)
+        super().__init__(
+            function,
+            targetoptions=options,
+            pipeline_class=_LinkingCompiler if use in (Use.INNER, Use.INLINED) else _Compiler,
+        )
         self._addresses: dict[Types, int] = {}
         if cached:
             self._cache = _Cache(self._key)
-
-    _pipeline: Any = Compiler
 
     def compile(self, signature: Any) -> Any:
         """NUMBA_DISABLE_JIT serves to debug one's own functions. These have no meaning in the interpreter."""
@@ -70,32 +82,32 @@ class Kernel(CPUDispatcher):
 
 def kernel(function: Any) -> Any:
     """The decorator for one that Python calls."""
-    return Kernel(function, reorder_sums=True)
+    return Kernel(function, Use.PYTHON, reorder_sums=True)
 
 
 def exact_kernel(function: Any) -> Any:
     """The same, where sums must be taken in the order that is written."""
-    return Kernel(function)
+    return Kernel(function, Use.PYTHON)
 
 
 def passed_kernel(*, reorder_sums: bool = False) -> Callable[[Any], Any]:
-    """For one that reaches other kernels by its address."""
-    return lambda function: Kernel(function, inner=True, reorder_sums=reorder_sums)
+
+    return lambda function: Kernel(function, Use.PASSED, reorder_sums=reorder_sums)
 
 
 def inner_kernel(function: Any) -> Any:
-    """For one that is compiled along with the kernels that call it."""
-    return _Linked(function, inner=True, reorder_sums=True, cached=False)
+
+    return Kernel(function, Use.INNER, reorder_sums=True, cached=False)
 
 
 def inlined_kernel(function: Any) -> Any:
-    """For one that becomes part of them, so that constant arguments simplify it. Its sums keep their order."""
-    return _Inlined(function, inner=True, cached=False)
+    """Its sums keep their order. It, and whatever it becomes part of, has only the vectors that it asks for."""
+    return Kernel(function, Use.INLINED, cached=False)
 
 
 def kept_inlined_kernel(function: Any) -> Any:
     """The same for one that becomes part of each model's own kernels, and so is worth keeping in the cache."""
-    return _Inlined(function, inner=True)
+    return Kernel(function, Use.INLINED)
 
 
 def types_of(*arguments: Any) -> Types:
@@ -125,7 +137,18 @@ class _Cache:
         return repr((self._key, platform(), [*map(str, types)]))
 
 
-class _LinkedLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Most loops run over a few states. To unroll them for any count makes them slower, and slow to compile."""
+        loop = module.add_metadata([module.add_metadata(["llvm.loop.unroll.runtime.disable"])])
+        loop.operands = (loop, *loop.operands)  # as LLVM wants it
+        for block in (block for function in module.functions for block in function.blocks):
+            if block.terminator.opname == "br":
+                block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
+
+
+class _LinkedLibrary(_Library):
     """Code that is only linked into its callers. Numba would optimise it and make machine code for nothing."""
 
     def _optimize_final_module(self) -> None:
@@ -140,22 +163,14 @@ class _LinkedLibrary(JITCodeLibrary):
         super()._optimize_final_module()  # which finds all of it unused
 
 
-class _LinkingCompiler(Compiler):
-    kind = "inner"
-
-    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
-        library = _LinkedLibrary(target.codegen(), self.kind)
+class _Compiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, arguments: Any, result: Any, flags: Any, *others: Any) -> None:
+        library = self._library(target.codegen(), "inlined" if flags.forceinline else "kernel")
         library.enable_object_caching()
-        super().__init__(typing, target, library, *others)
+        super().__init__(typing, target, library, arguments, result, flags, *others)
+
+    _library: Any = _Library
 
 
-class _InliningCompiler(_LinkingCompiler):
-    kind = "inlined"
-
-
-class _Linked(Kernel):
-    _pipeline = _LinkingCompiler
-
-
-class _Inlined(Kernel):
-    _pipeline = _InliningCompiler
+class _LinkingCompiler(_Compiler):
+    _library = _LinkedLibrary

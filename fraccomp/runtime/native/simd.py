@@ -220,24 +220,6 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def load_some(_: Any, array: Any, offset: Any, count: Any) -> Any:
-    """array[offset : offset + count] of floats. The other lanes repeat the first."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place, count = (context, builder, array, *arguments[:2]), arguments[2]
-        room = cgutils.alloca_once(builder, _FLOATS)
-        with builder.if_else(builder.icmp_signed("==", count, count.type(LANES)), likely=True) as (whole, part):
-            with whole:
-                builder.store(builder.load(_vector_at(*place), align=8), room)
-            with part:
-                builder.store(_broadcast(builder, builder.load(_address(*place))), room)
-                cgutils.raw_memcpy(builder, room, _address(*place), count, 8)
-        return builder.load(room)
-
-    return _VECTOR(array, types.intp, types.intp), emit
-
-
-@intrinsic
 def store_some(_: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
     """array[offset : offset + count] = the first lanes."""
 

@@ -61,7 +61,7 @@ class Controls:
 
     def switched_off(self) -> Floats:
         """One row: 0, clipped to the bounds."""
-        return np.array([[min(max(0.0, low), high) for low, high in self._bounds]], np.float64)
+        return np.array([[low if low > 0 else high if high < 0 else 0.0 for low, high in self._bounds]], np.float64)
 
     @property
     def intervals(self) -> int | None:

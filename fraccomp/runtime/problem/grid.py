@@ -81,7 +81,7 @@ def check_times(times: Floats, t_end: float) -> None:
 
 
 class Sampler:
-    """Interpolates linearly at chosen times, from one stretch of the grid after another."""
+    """Interpolates linearly at chosen times, from one chunk of the grid after another."""
 
     def __init__(self, grid: Grid, times: Floats, state_count: int) -> None:
         self.values = np.empty((state_count, len(times)))
@@ -89,8 +89,8 @@ class Sampler:
         self._positions = grid.positions(times[self._order])
         self._taken = 0
 
-    def take(self, stretch: Floats, first: int, last: int) -> None:
-        """`stretch` holds the steps from `first` to `last` as its first columns."""
+    def take(self, chunk: Floats, first: int, last: int) -> None:
+        """`chunk` holds the steps from `first` to `last` as its first columns."""
         wanted = slice(self._taken, int(np.searchsorted(self._positions, last, side="right")))
         self._taken = wanted.stop
-        self.values[:, self._order[wanted]] = interpolate(stretch, self._positions[wanted] - first)
+        self.values[:, self._order[wanted]] = interpolate(chunk, self._positions[wanted] - first)

@@ -14,7 +14,7 @@ _MOST_STAGES = 300
 def after_jump(
     problem: Problem, t: float, just_after: float, controls: Floats, before: Floats, rates_before: Floats | float
 ) -> tuple[Floats, tuple[str, ...]]:
-    """The y with y - before = c0 (rates(y) - rates_before), and any doubt about it.
+    """The y with y - before = c0 (rates(y) - rates_before), and any warning about it.
 
     Where there are several, it is the one that is reached as the rates' jump is made gradually.
     """

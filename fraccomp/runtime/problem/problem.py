@@ -28,10 +28,6 @@ class Problem:
     form_of_state: tuple[int, ...]
 
     @property
-    def operators(self) -> tuple[tuple[Form, ...], tuple[int, ...]]:
-        return self.forms, self.form_of_state
-
-    @property
     def state_forms(self) -> list[Form]:
         return [self.forms[index] for index in self.form_of_state]
 

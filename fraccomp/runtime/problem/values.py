@@ -16,15 +16,15 @@ def parameter_values(model: Definition, given: Mapping[str, Any], require: Requi
     """Followed by the constants."""
 
     def value_of(name: str, default: Any) -> Any:
-        value = given.get(name, default)
-        if not (isinstance(value, float) and isfinite(value)):
+        return np.float64(given.get(name, default))  # which divides by 0 as arrays do
+
+    p = [*model.values.parameters(value_of), *[0.0] * model.values.constant_count]
+    if not (isinstance(total := sum(p), float) and isfinite(total)):
+        for name, value in zip(model.parameters, p, strict=False):
             require(
                 abs(value) < inf,
                 lambda: f"With these parameters, {name} comes to {value}. Change those that it depends on.",
             )
-        return np.float64(value)
-
-    p = [*model.values.parameters(value_of), *[0.0] * model.values.constant_count]
     if model.values.constants is not None:
         model.values.constants(p)
     return p
@@ -67,8 +67,9 @@ def initial_values(
         order = orders[operator]
         if name in given:
             value, slope = given[name][0], slope if given[name][1] is None else given[name][1]
-        require(abs(value) < inf, lambda: f"The initial value of {name} must be a finite real number, not {value}.")
-        if slope is None:
+        if not (isinstance(value, int | float) and isfinite(value)):
+            require(abs(value) < inf, lambda: f"The initial value of {name} must be a finite real number, not {value}.")
+        if slope is None and (order > 1) is not False:
             require(
                 order <= 1,
                 lambda: (
@@ -76,7 +77,7 @@ def initial_values(
                     "Give its initial value as the pair (y0, dy0)."
                 ),
             )
-        else:
+        elif slope is not None:
             slope = np.where(order > 1, slope, 0.0)
             require(abs(slope) < inf, lambda: f"The initial slope of {name} must be a finite real number, not {slope}.")
         values.append(value)

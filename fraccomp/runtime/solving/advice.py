@@ -59,7 +59,7 @@ def explained(
 
 
 def _steps_that_work(attempt: Callable[[Grid], Trajectory], grid: Grid, stable: int, most: int) -> int | None:
-    """The first, by doubling, that raises no doubt; or else the first that does not fail."""
+    """The first, by doubling, that draws no warning; or else the first that does not fail."""
     steps, finite = max(2 * grid.steps, stable // 2), None
     while steps <= most:
         try:

@@ -22,7 +22,7 @@ def checked(solution: Solution, *, quickly: bool = False) -> Solution:
     dense, whole = solution._dense, solution
     if solution.error_estimate is not None or not isinstance(dense, EqualSteps):
         return solution
-    with doubting_a_failure():
+    with failure_as_warning():
         if dense.values is None and not quickly:  # a summary tells of more than the kept times
             steps = np.linspace(0, dense.steps, EVEN_INTERVALS + 1).round()
             whole = _at_times(solution, np.union1d(solution.t, steps * dense.t_end / dense.steps))
@@ -34,7 +34,7 @@ def checked(solution: Solution, *, quickly: bool = False) -> Solution:
 
 
 @contextmanager
-def doubting_a_failure() -> Iterator[None]:
+def failure_as_warning() -> Iterator[None]:
     """Around a finer solve that checks a result."""
     try:
         yield

@@ -128,10 +128,8 @@ def sobol(study: Study) -> Sensitivity:
         if (usable := _usable(label, groups, _FEWEST_SAMPLES)) is not None:
             random, rows = np.random.default_rng(study.seed), groups[usable]
             resampled = [_sobol_indices(random.choice(rows, len(rows)), count) for _ in range(_RESAMPLES)]
-            found[:, 0], found[:, 1] = (
-                _sobol_indices(rows, count),
-                stats.norm.ppf(0.975) * np.std(resampled, axis=0, ddof=1),
-            )
+            found[:, 0] = _sobol_indices(rows, count)
+            found[:, 1] = stats.norm.ppf(0.975) * np.std(resampled, axis=0, ddof=1)
         tables[label] = dict(zip(("first", "first_error", "total", "total_error"), found.reshape(4, size), strict=True))
     return Sensitivity("sobol", runs, tables)
 

@@ -9,8 +9,9 @@ import pytest
 from formats.calls import CALLS
 from models import ROOT
 from reference import relaxation
+from scipy.optimize import brentq
 
-from fraccomp import FraccompError
+from fraccomp import FraccompError, FraccompWarning
 from fraccomp.storage import modules
 
 FORMATS = ROOT / "tests/formats"
@@ -99,3 +100,25 @@ def test_a_stored_module_of_format_4_still_sweeps_and_fits():
     assert format_4.lyapunov_exponents(params={"a": 1, "k": 2}).exponents.sum() == pytest.approx(2, rel=1e-3)
     # The final total is the integral of order 1/2 of u, up to t = 1.
     assert format_4.cost_gradient(steps=50)["u"].sum() == pytest.approx(np.sqrt(4 / np.pi))
+
+
+def test_a_stored_module_of_format_5_still_does_everything():
+    import format_5
+
+    x, times = relaxation(0.5, 1.0), np.linspace(0.1, 1, 10)
+    assert format_5.FORMAT == 5 and format_5.solve(tol=1e-9)["x"][-1] == pytest.approx(x, abs=1e-8)
+    for method in ("pece", "toufik-atangana", "trapezoid"):
+        solution = format_5.solve(steps=5_000, method=method)
+        assert (solution["x"][-1], solution["total"][-1]) == pytest.approx((x, 1), abs=1e-4)
+    # z has the rate 1 until x falls to 0.6, where erfcx(sqrt(t)) = 0.6.
+    switch = brentq(lambda time: relaxation(0.5, time) - 0.6, 0.01, 1)
+    assert format_5.solve()["z"][-1] == pytest.approx(2 * (1 - np.sqrt(1 - switch)) / np.sqrt(np.pi), rel=1e-4)
+    assert format_5.r0() == pytest.approx(3)
+    with pytest.warns(FraccompWarning, match="cross a jump"):
+        assert format_5.cost_gradient(steps=50)["u"].sum() == pytest.approx(np.sqrt(4 / np.pi))
+    ends = format_5.sweep({"k": [-2, -1]}, steps=5_000, keep="final:x")["final:x"]
+    assert ends == pytest.approx([relaxation(0.5, 1.0, -2), x], abs=1e-5)
+    data = {"t": times, "x": [relaxation(0.5, time, -2) for time in times]}
+    assert format_5.fit(data, observe={"x": "x"}, estimate={"k": (-9, 0)}, starts=1).params["k"] == pytest.approx(
+        -2, rel=1e-4
+    )
