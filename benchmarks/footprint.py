@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.timing import least_seconds, machine
 
 ROOT = Path(__file__).resolve().parent.parent
+_SWEEP = ("--vary", "I=1e-6:1e-5:16", "--steps", "2000", "--keep", "final")
 SCRIPTS = {
     "trivial": "import numba\n@numba.njit(cache=True)\ndef double(x):\n    return 2 * x\ndouble(1.0)",
     "solve": "import sys, sidarthe\nsidarthe.solve()\nassert 'sympy' not in sys.modules",
@@ -29,27 +30,49 @@ def run(folder: Path, *arguments: str) -> int:
     return usage.ru_maxrss * 1024
 
 
-def first_solution() -> None:
-    with tempfile.TemporaryDirectory() as empty:
-        run(Path(empty), "-m", "fraccomp", "run", str(ROOT / "specs/sidarthe.py"))
+def waits(folder: Path) -> dict[str, float]:
+    """From empty caches on, in the order in which a user would meet them."""
+    edited = (ROOT / "specs/sidarthe.py").read_text().replace("a: 0.57", "a: 0.5")
+    (folder / "edited").mkdir()
+    (folder / "edited/sidarthe.py").write_text(edited)
+    sir, sidarthe, seqimrp = (str(ROOT / f"specs/{name}.py") for name in ("sir", "sidarthe", "seqimrp"))
+    commands = {
+        "run, the first ever": ("run", sir),
+        "run, a new model": ("run", sidarthe),
+        "run, an edited value": ("run", "edited/sidarthe.py"),
+        "run by PECE, the first ever": ("run", sir, "--method", "pece"),
+        "run by PECE, a new model": ("run", sidarthe, "--method", "pece"),
+        "control, the first ever": ("control", seqimrp),
+        "control, a new model": ("control", sidarthe),
+        "sweep, the first ever": ("sweep", sir, *_SWEEP),
+        "sweep, a new model": ("sweep", sidarthe, *_SWEEP),
+        "verify, the first ever": ("verify", seqimrp),
+        "verify, a new model": ("verify", sidarthe),
+        "report": ("report", sidarthe),
+    }
+    calls = {what: partial(run, folder, "-m", "fraccomp", *words) for what, words in commands.items()}
+    return least_seconds(calls, rounds=1)
 
 
 def main() -> None:
-    from_spec = least_seconds({"run": first_solution}, rounds=5)["run"]
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as empty:
+            rounds.append(waits(Path(empty)))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for script, source in SCRIPTS.items():
             (folder / f"{script}.py").write_text(source)
         shutil.copytree(ROOT / "specs", folder / "specs")
         scripts = {script: partial(run, folder, f"{script}.py") for script in ("trivial", "solve")}
-        build = partial(run, folder, "-m", "fraccomp", "build", "specs/sidarthe.py", "-o", ".")
-        cold = least_seconds({"build": build, **scripts}, rounds=1)
+        run(folder, "-m", "fraccomp", "build", "specs/sidarthe.py", "-o", ".")
         warm = least_seconds(scripts, rounds=10)
         run(folder, "-c", "import sidarthe; sidarthe.solve(steps=100)")  # so that the compiler's memory is not counted
         peak = run(folder, "long.py")
     print(machine(), "\n")
-    print(f"fraccomp run on SIDARTHE, with every cache empty: {from_spec:.1f} s")
-    print(f"build SIDARTHE: {cold['build']:.1f} s; first solve, which compiles: {cold['solve']:.1f} s")
+    for what in rounds[0]:
+        least = min(each[what] for each in rounds)
+        print(f"{what}: {least:.1f} s, {least / warm['trivial']:.1f} times a trivial Numba script")
     print(
         f"import and solve: {warm['solve']:.2f} s, {warm['solve'] / warm['trivial']:.2f} times a trivial Numba script"
     )

@@ -42,7 +42,8 @@ def require_known(format_number: int) -> None:
 def source_of(module: Mapping[str, Any]) -> str | None:
     """It is read at once, since a later build may replace the file."""
     with suppress(KeyError, OSError, TypeError, UnicodeError):
-        text = module.get("_SOURCE") or Path(module["__file__"]).read_text(encoding="utf-8-sig")
+        read = getattr(module.get("__loader__"), "get_data", lambda path: Path(path).read_bytes())  # as from a zip
+        text = module.get("_SOURCE") or read(module["__file__"]).decode("utf-8-sig")
         return text if HEADER in text else None
     return None
 

@@ -2,7 +2,8 @@
 
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -61,6 +62,15 @@ class Solution:
     _series: Mapping[str, Floats]
     _dense: DenseOutput | None = None
     _fingerprint: bytes = b""  # of the controls, as they were in the solve
+
+    def __copy__(self) -> "Solution":
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Solution":
+        """Unlike a pickle, it keeps any function for a control. The problem never changes, and so is shared."""
+        if self._dense is not None:
+            memo[id(self._dense.problem)] = self._dense.problem
+        return Solution(**{each.name: deepcopy(getattr(self, each.name), memo) for each in fields(self)})
 
     def __getstate__(self) -> dict[str, Any]:
         """The solve stays behind if it cannot be pickled, as with a lambda for a control."""

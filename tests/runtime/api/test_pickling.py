@@ -1,5 +1,6 @@
 """A module's functions and all results go through pickle, and through a pool of processes."""
 
+import copy
 import pickle
 import shutil
 
@@ -65,8 +66,13 @@ def test_a_solution_says_why_it_cannot_solve_again():
 def test_errors_keep_their_place():
     with pytest.raises(fraccomp.SolverError) as caught:
         sir.solve(steps=10, params={"gamma": 50})
-    copy = pickle.loads(pickle.dumps(caught.value))
-    assert (type(copy), str(copy), copy.state, copy.time) == (caught.type, str(caught.value), "I", caught.value.time)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (type(error), str(error), error.state, error.time) == (
+        caught.type,
+        str(caught.value),
+        "I",
+        caught.value.time,
+    )
 
 
 @pytest.mark.parametrize("start", ["spawn", "fork"])
@@ -87,3 +93,10 @@ def test_a_pool_takes_the_functions_of_any_module(python, tmp_path, start):
     result = python("pool.py")
     expected = [2, 3, *(sir.solve(end)["S"][-1] for end in (10, 20)), np.e]
     assert [*map(float, result.stdout.split())] == pytest.approx(expected), result.stderr
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy])
+def test_a_copy_keeps_a_lambda_for_a_control(copied):
+    solution = RESULTS["lambda"]()
+    assert copied(solution).estimate_error() == solution.estimate_error()
+    assert (copied(solution).y is solution.y) == (copied is copy.copy)

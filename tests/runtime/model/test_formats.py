@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+import zipfile
 
 import numpy as np
 import pytest
@@ -122,3 +123,10 @@ def test_a_stored_module_of_format_5_still_does_everything():
     assert format_5.fit(data, observe={"x": "x"}, estimate={"k": (-9, 0)}, starts=1).params["k"] == pytest.approx(
         -2, rel=1e-4
     )
+
+
+def test_a_stored_module_that_branches_loads_from_a_zip(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "models.zip", "w") as archive:
+        archive.write(FORMATS / "format_3.py", "zipped.py")
+    monkeypatch.syspath_prepend(tmp_path / "models.zip")
+    assert __import__("zipped").solve(tol=1e-9).y[0, -1] == pytest.approx(0.46738995, abs=1e-8)
