@@ -56,7 +56,7 @@ def waits(folder: Path) -> dict[str, float]:
 
 def main() -> None:
     rounds = []
-    for _ in range(3):
+    for _ in range(2):
         with tempfile.TemporaryDirectory() as empty:
             rounds.append(waits(Path(empty)))
     with tempfile.TemporaryDirectory() as name:
