@@ -15,9 +15,7 @@ _LONGEST_JACOBIAN = 20_000  # in LLVM's instructions. A longer one would take to
 class Values:
     """The spec's numbers. These run in the interpreter, and all but the first take the parameters."""
 
-    parameters: Callable[
-        [Callable[[str, Any], Any]], tuple
-    ]  # takes a function from a name and its default to its value
+    parameters: Callable[[Callable[[str, Any], Any]], tuple]  # takes a function of a name and its default
     constant_count: int
     constants: Callable[[Any], None] | None  # sets what follows the parameters
     initial: Callable[[Any], tuple[tuple[Any, Any], ...]]  # each state's value, and its slope or None

@@ -91,12 +91,10 @@ def exact_kernel(function: Any) -> Any:
 
 
 def passed_kernel(*, reorder_sums: bool = False) -> Callable[[Any], Any]:
-
     return lambda function: Kernel(function, Use.PASSED, reorder_sums=reorder_sums)
 
 
 def inner_kernel(function: Any) -> Any:
-
     return Kernel(function, Use.INNER, reorder_sums=True, cached=False)
 
 
