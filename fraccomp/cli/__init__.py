@@ -46,9 +46,8 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     cache: "",
 }
 for _command, _example in _EXAMPLES.items():
-    _app.command(epilog=f"\b\nExample:\n  fraccomp {_command.__name__} {_example}".rstrip())(
-        _command
-    )  # \b: do not wrap
+    _epilog = f"\b\nExample:\n  fraccomp {_command.__name__} {_example}".rstrip()  # \b: do not wrap
+    _app.command(epilog=_epilog)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,7 @@
 """The generated right sides and the Jacobian."""
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
@@ -64,9 +66,6 @@ def _everywhere(subject: Subject, check: Check, share: float = 1.0) -> Trial:
 
 
 def _outputs(subject: Subject, point: Point) -> np.ndarray:
-    model = subject.problem.model
-    if model.equations.outputs is None:
-        return np.zeros(0)
-    parameters, controls = resolve_inputs(model, point.params, None, [])
-    at = np.array([point.t]), np.array(point.states)[:, None], parameters, controls.constants
-    return model.equations.outputs.along(*at, len(model.outputs))[:, 0]
+    parameters, controls = resolve_inputs(subject.problem.model, point.params, None, [])
+    problem = replace(subject.problem, parameters=parameters)
+    return problem.outputs(np.array([point.t]), np.array(point.states)[:, None], controls.constants)[:, 0]
