@@ -8,7 +8,9 @@ from fraccomp.errors import FraccompError, FraccompWarning, SolverError
 
 if _TYPE_CHECKING:
     from fraccomp.compiler import build
+    from fraccomp.compiler.comparison import compare_operators
     from fraccomp.compiler.series.result import series
+    from fraccomp.runtime.fitting.saved import read_fit
     from fraccomp.spec.model import Model, OptimalControl
     from fraccomp.spec.operators import AtanganaBaleanu, Caputo, CaputoFabrizio, Proportional
     from fraccomp.symbolic.control.costates import costate
@@ -26,8 +28,10 @@ __all__ = [
     "Proportional",
     "SolverError",
     "build",
+    "compare_operators",
     "costate",
     "derive",
+    "read_fit",
     "series",
     "verify",
 ]
@@ -43,6 +47,8 @@ _HOMES = {
     "build": "compiler",
     "costate": "symbolic.control.costates",
     "derive": "symbolic.derivation",
+    "compare_operators": "compiler.comparison",
+    "read_fit": "runtime.fitting.saved",
     "series": "compiler.series.result",
     "verify": "verification.run",
 }

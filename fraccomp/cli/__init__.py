@@ -40,8 +40,9 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     series: "specs/reservoir.py --method oham --plot series.png",
     verify: "specs/reservoir.py --claims specs/corrected/reservoir.py",
     sweep: "specs/sir.py --vary alpha=0.7:1:4 --plot orders.png",
-    fit: "specs/sir.py specs/sir_outbreak.csv --observe infected=I \\\n"
-    "    --estimate beta=0.1:2 --estimate gamma=0.01:1 --estimate alpha=0.5:1",
+    fit: "specs/sir.py specs/sir_weekly.csv --where region=North --origin 2021-W41 \\\n"
+    '    --observe "cases=integral(1e5*incidence)" --t-end 112 --plot fit.png \\\n'
+    "    --estimate beta=0.1:2 --estimate gamma=0.02:1 --estimate alpha=0.5:1",
     build: "specs/sir.py",
     cache: "",
 }

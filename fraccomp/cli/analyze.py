@@ -12,6 +12,7 @@ from fraccomp.errors import FraccompError, nearest, raise_faults
 def analyze(
     spec: options.Spec,
     settings: options.Settings = None,
+    fit: options.SavedFit = None,
     thresholds: Annotated[
         list[str] | None,
         typer.Option(
@@ -57,7 +58,7 @@ def analyze(
     shown = documents.printed_format(as_json, latex)
     if states is not None and compound is None:
         raise FraccompError("--states belongs to --compound. Add that, as in --compound 2.")
-    derivation, module, params, initial = documents.load(spec, settings)
+    derivation, module, params, initial = documents.load(spec, settings, fit)
     request = Request(
         params=params,
         initial=initial,

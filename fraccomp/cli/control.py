@@ -16,6 +16,7 @@ _MOST_STRATEGIES = 64
 def control(
     spec: options.Spec,
     settings: options.Settings = None,
+    fit: options.SavedFit = None,
     off: Annotated[
         list[str] | None, typer.Option("--off", metavar="NAME", help="Switch this control off. Repeatable.")
     ] = None,
@@ -52,7 +53,7 @@ def control(
     shown = documents.printed_format(as_json, latex)
     if derive_only and (documents.wants_csv(out) or plot or compare or strategies):
         raise FraccompError("--derive-only solves nothing, so there is no CSV, figure or comparison. Leave it out.")
-    derivation, module, params, initial = documents.load(spec, settings)
+    derivation, module, params, initial = documents.load(spec, settings, fit)
     system = OptimalitySystem(derivation._analysis)
     params = params | _switched_off(_controls_named(off or (), "--off", module), module, params)
     free = tuple(name for name in module.CONTROLS if name not in params)

@@ -11,7 +11,7 @@ from typing import Any, TypeGuard
 from fraccomp import compiler
 from fraccomp.cli import options, results
 from fraccomp.errors import FraccompError
-from fraccomp.storage.files import replacing
+from fraccomp.storage.files import replacing, with_nulls
 from fraccomp.symbolic.derivation import Derivation, derive
 from fraccomp.typeset.document import Document, Picture
 from fraccomp.typeset.html import as_html
@@ -20,22 +20,36 @@ from fraccomp.typeset.text import as_text
 
 SUFFIXES = (".txt", ".json", ".tex", ".html")
 
+Values = dict[str, Any]
 
-def load_module(spec: Path, settings: list[str] | None) -> tuple[ModuleType, dict[str, Any], dict[str, Any]]:
-    """The module, and the values that --set gives as `params` and `initial`."""
+
+def load_module(spec: Path, settings: list[str] | None, fit: Path | None = None) -> tuple[ModuleType, Values, Values]:
+    """The module, and the values that --fit and --set give as `params` and `initial`."""
     with redirect_stdout(sys.stderr):  # what a spec prints is no result
         module = compiler.build(spec)
-    return module, *options.read_settings(settings or (), module)
+    return module, *_values(module, settings, fit)
 
 
-def load(spec: Path, settings: list[str] | None) -> tuple[Derivation, ModuleType, dict[str, Any], dict[str, Any]]:
-    """The derivation at the values that --set gives, the module, and those values as `params` and `initial`."""
+def load(
+    spec: Path, settings: list[str] | None, fit: Path | None = None
+) -> tuple[Derivation, ModuleType, Values, Values]:
+    """The derivation at the values that --fit and --set give, the module, and those as `params` and `initial`."""
     with redirect_stdout(sys.stderr):  # what a spec prints is no result
         derivation = derive(spec)
     module = compiler.build_derived(derivation, spec.stem)
-    params, initial = options.read_settings(settings or (), module)
+    params, initial = _values(module, settings, fit)
     module._model.field(params, initial)  # checks them
-    return Derivation(derivation._system, params, initial) if settings else derivation, module, params, initial
+    return Derivation(derivation._system, params, initial) if settings or fit else derivation, module, params, initial
+
+
+def _values(module: ModuleType, settings: list[str] | None, fit: Path | None) -> tuple[Values, Values]:
+    params, initial = options.read_settings(settings or (), module)
+    if fit is None:
+        return params, initial
+    from fraccomp.runtime.fitting.saved import read_fit
+
+    fitted = read_fit(fit, module)
+    return fitted["params"] | params, fitted["initial"] | initial
 
 
 def printed_format(as_json: bool, latex: bool) -> str:
@@ -73,5 +87,5 @@ def save_document(document: Document, out: Path, data: dict[str, Any] | None = N
 
 def _written(document: Document, data: dict[str, Any], suffix: str, figures: str = ".") -> str:
     if suffix == ".json":
-        return json.dumps(results.with_nulls(data), allow_nan=False) + "\n"
+        return json.dumps(with_nulls(data), allow_nan=False) + "\n"
     return as_latex(document, figures) if suffix == ".tex" else (as_html if suffix == ".html" else as_text)(document)

@@ -23,6 +23,9 @@ Settings = Annotated[
         help="Set a parameter, an order, a constant control or a state's initial value. Repeatable.",
     ),
 ]
+SavedFit = Annotated[
+    Path | None, typer.Option("--fit", metavar="PATH", help="Take the values of a fit that was saved as .json.")
+]
 EndTime = Annotated[float | None, typer.Option("--t-end", metavar="T", help="The last time. Default: the spec's.")]
 Steps = Annotated[float | None, typer.Option("--steps", metavar="N", help="Equal steps. Default: the solver chooses.")]
 Method = Annotated[

@@ -21,6 +21,7 @@ def report(
         Path, typer.Option("-o", "--out", metavar="PATH", help="A page as .html, or LaTeX with its figures as .tex.")
     ] = Path("report.html"),
     settings: options.Settings = None,
+    fit: options.SavedFit = None,
     orders: Annotated[
         str | None, typer.Option(metavar="LOW:HIGH:N", help="The orders to draw, or A,B,C. Default: 0.7 to 1.")
     ] = None,
@@ -47,6 +48,7 @@ def report(
     from fraccomp.report.paper import GROUPS, paper
     from fraccomp.report.paper.solutions import MOST_ORDERS
     from fraccomp.report.paper.subject import Request, Subject
+    from fraccomp.runtime.fitting import saved
 
     options.check_suffix(out, "-o", (".html", ".tex"))
 
@@ -54,7 +56,7 @@ def report(
         [f"--skip: there is no part '{name}'.{nearest(name, GROUPS)}" for name in skipped if name not in GROUPS]
     )
     drawn = () if orders is None else options.read_values(orders, "--orders ", MOST_ORDERS)
-    derivation, module, params, initial = documents.load(spec, settings)
+    derivation, module, params, initial = documents.load(spec, settings, fit)
     end = module._model.end_time(t_end, params, default=1.0)
     module._model.read(
         t_end=end, steps=steps, params=params, initial=initial, method=method, tol=tol
@@ -67,7 +69,7 @@ def report(
             module._model.read(t_end=end, params=params | dict.fromkeys(names, order), initial=initial)
 
     flags = {"--orders": orders, "--skip": ",".join(skipped) or None, "--t-end": t_end, "--steps": steps and int(steps)}
-    flags |= {"--method": method, "--tol": tol, "--seed": seed or None}
+    flags |= {"--method": method, "--tol": tol, "--seed": seed or None, "--fit": fit.name if fit else None}
     given = [*(("--set", each) for each in settings or ()), *(pair for pair in flags.items() if pair[1] is not None)]
     command = shlex.join(
         ["fraccomp", "report", spec.name, *(str(word) for pair in given for word in pair), "-o", out.name]
@@ -76,7 +78,21 @@ def report(
     subject = Subject(
         derivation,
         module,
-        Request(spec, command, figures, params, initial, t_end, steps, method, tol, drawn, seed, skipped),
+        Request(
+            spec,
+            command,
+            figures,
+            params,
+            initial,
+            t_end,
+            steps,
+            method,
+            tol,
+            drawn,
+            seed,
+            skipped,
+            saved.read(fit) if fit else None,
+        ),
     )
 
     document = paper(subject, helper)

@@ -2,12 +2,11 @@
 
 import csv
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 from rich.console import Console
@@ -17,7 +16,7 @@ from rich.text import Text
 from fraccomp.runtime.guards.size import require_memory
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.results.solution import Solution
-from fraccomp.storage.files import replacing
+from fraccomp.storage.files import replacing, with_nulls
 from fraccomp.typeset.document import printable
 
 if TYPE_CHECKING:
@@ -104,12 +103,3 @@ def write_json(solution: Solution, file: TextIO) -> None:
 def _not_a_formula(name: str) -> str:
     """Spreadsheets run a cell that starts with one of these signs, unless an apostrophe comes first."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def with_nulls(data: Any) -> Any:
-    """JSON has no NaN or infinity."""
-    if isinstance(data, dict):
-        return {key: with_nulls(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return list(map(with_nulls, data))
-    return None if isinstance(data, float) and not math.isfinite(data) else data

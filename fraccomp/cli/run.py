@@ -12,6 +12,7 @@ from fraccomp.cli import options
 def run(
     spec: options.Spec,
     settings: options.Settings = None,
+    fit: options.SavedFit = None,
     t_end: options.EndTime = None,
     steps: options.Steps = None,
     h: options.LongestStep = None,
@@ -33,7 +34,7 @@ def run(
 
     options.check_suffix(out, "-o", (".csv", ".json"))
     options.check_suffix(plot, "--plot", options.FIGURE_SUFFIXES)
-    module, params, initial = documents.load_module(spec, settings)
+    module, params, initial = documents.load_module(spec, settings, fit)
     solution = module.solve(
         t_end,
         steps=steps,

@@ -166,7 +166,7 @@ def _read_rows(path: Path, module: ModuleType) -> dict[str, Any]:
     from fraccomp.tables.table import read_table
 
     names = (*module.PARAMETERS, *module.CONTROLS, *module.STATES, *(f"{name}(0)" for name in module.STATES))
-    table = read_table(path, (), names)
+    table = read_table(path, names)
     rows = {name: read_numbers(table, table.column(name), None) for name in table.names if name in names}
     for name in filter(None, table.names):
         if name not in names:

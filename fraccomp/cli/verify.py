@@ -32,6 +32,7 @@ def verify(
 ) -> None:
     """Check every derivation, or formulas derived by hand."""
     from fraccomp.cli import documents, results
+    from fraccomp.storage.files import with_nulls
     from fraccomp.symbolic.derivation import Derivation
     from fraccomp.typeset.document import Document, Section
     from fraccomp.verification.outcome import Verification
@@ -49,7 +50,7 @@ def verify(
             if not as_json:
                 print(outcome, file=printed, flush=True)
     verification = Verification(module.NAME, seed, found)
-    data = json.dumps(results.with_nulls(verification._data()), allow_nan=False)
+    data = json.dumps(with_nulls(verification._data()), allow_nan=False)
     print(data if as_json else f"\n{verification._summary()}")
     if out is not None and out.suffix.lower() in (".tex", ".html"):
         section = Section("Checks", [verification._table()])

@@ -37,6 +37,7 @@ class Model:
     control         an OptimalControl, whose controls are inputs of a solve.
     infected, new_infections, disease_free
                     the epidemic structure: states, and dicts from state to expression.
+    descriptions    parameter or state to its meaning, or to (meaning, unit, source), for the report.
     name, description
                     default to the spec file's stem and docstring.
     """
@@ -52,6 +53,7 @@ class Model:
     control: OptimalControl | None = None
     new_infections: Mapping[Any, Any] | None = None
     disease_free: Mapping[Any, Any] | None = None
+    descriptions: Mapping[Any, Any] | None = None
     name: str | None = None
     description: str | None = None
     _system: System = field(init=False, repr=False)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from fraccomp.errors import FraccompError, raise_faults
+from fraccomp.errors import FraccompError, nearest, raise_faults
 from fraccomp.spec.limits import check_size
 from fraccomp.spec.operators import Operator, Ordinary
 from fraccomp.spec.scope import ANY_ROLE, CONSTANT, Role, Scope, name_of
-from fraccomp.spec.system import System
+from fraccomp.spec.system import Description, System
 from fraccomp.spec.values import in_dependency_order, value_faults
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def read_model(model: "Model") -> System:
         new_infections=_read_by_state(model.new_infections, "new_infections", ANY_ROLE, scope),
         disease_free=_read_by_state(model.disease_free, "disease_free", (Role.PARAMETER, Role.CONTROL), scope),
         as_written=scope.as_written,
+        descriptions=_read_descriptions(model.descriptions, [*parameters, *equations], scope),
     )
     raise_faults(scope.faults + value_faults(system))
     return system
@@ -91,6 +92,22 @@ def _read_text(given: object, field: str, scope: Scope) -> str | None:
         return given
     scope.faults.append(f"{field} must be a string, not a {type(given).__name__}.")
     return None
+
+
+def _read_descriptions(given: object, symbols: Iterable[sp.Symbol], scope: Scope) -> dict[sp.Symbol, Description]:
+    by_name, found = {symbol.name: symbol for symbol in symbols}, {}
+    for key, value in _as_dict(given, "descriptions", scope).items():
+        parts = value
+        if not isinstance(value, Mapping):
+            listed = value if isinstance(value, tuple | list) else [value]
+            parts = dict(zip([*Description._fields, "too many"], listed, strict=False))
+        if (name := name_of(key)) not in by_name:
+            scope.faults.append(f"'{name or key}' in descriptions is no parameter or state.{nearest(name, by_name)}")
+        elif parts.keys() <= {*Description._fields} and all(isinstance(text, str | None) for text in parts.values()):
+            found[by_name[name]] = Description(**{part: " ".join((text or "").split()) for part, text in parts.items()})
+        else:
+            scope.faults.append(f"The description of {name} must be a text, or up to three: (meaning, unit, source).")
+    return found
 
 
 def _read_initial(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -9,6 +10,12 @@ from fraccomp.spec.operators import Operator
 from fraccomp.typeset.document import Names
 
 TIME = sp.Symbol("t")
+
+
+class Description(NamedTuple):
+    meaning: str = ""
+    unit: str = ""
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class System:
     new_infections: Mapping[sp.Symbol, sp.Expr]
     disease_free: Mapping[sp.Symbol, sp.Expr]
     as_written: Mapping[sp.Symbol, sp.Expr]  # such as S(t) for S
+    descriptions: Mapping[sp.Symbol, Description]  # of parameters and states
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:

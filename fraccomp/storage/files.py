@@ -1,11 +1,13 @@
 """Finding the templates, and writing files so that a failure never leaves half of one."""
 
+import math
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from fraccomp.errors import FraccompError
 
@@ -35,3 +37,12 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def with_nulls(data: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(data, dict):
+        return {key: with_nulls(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(with_nulls, data))
+    return None if isinstance(data, float) and not math.isfinite(data) else data

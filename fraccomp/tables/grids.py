@@ -9,23 +9,25 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from fraccomp.errors import FraccompError, nearest
 
-MAX_BYTES = 50_000_000
+MAX_BYTES = 4_000_000_000
+MAX_BYTES_HELD = 50_000_000  # of a workbook or a pipe, which cannot be read piece by piece
 MAX_CELLS = 10_000_000
 SPACES = " "
 UNCOMPUTED = "a formula that was saved without its value"
 
+_CHUNK = 2**22  # bytes that are decoded at once, and characters of a line
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# They agree on digits, so the choice only decides whether the columns' names are found.
-_CODE_PAGES = (
+# They agree on digits, so the choice only decides whether names are found.
+CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "iso8859-2", "iso8859-15"),
     *("gb18030", "cp932", "cp949", "cp950", "euc-jp", "koi8-r", "cp850", "cp866", "mac-roman", "latin-1"),
 )
@@ -36,61 +38,84 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 
-Row = tuple[int, list[Any]]  # with its number in the file
+Row = tuple[Any, list[Any]]  # with its number in the file, or its label
 
 
 class Grid(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
     sheet: str | None = None
+    encoding: str = "utf-8"
 
 
 def grids(path: Path, sheet: str | None) -> Iterator[Grid]:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+        yield from _grids(path, sheet)
     except OSError as error:
         raise FraccompError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise FraccompError(
-            f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Keep only the columns that you need."
-        )
+
+
+def _grids(path: Path, sheet: str | None) -> Iterator[Grid]:
+    opened: Callable[[], BinaryIO]
+    with path.open("rb") as file:
+        start = file.read(_CHUNK)
+        is_workbook = start.startswith(b"PK\x03\x04")
+        if path.is_file() and not is_workbook:
+            opened, size, limit = (lambda: path.open("rb")), path.stat().st_size, MAX_BYTES
+        else:
+            content = start + file.read(MAX_BYTES_HELD)
+            opened, size, limit = partial(io.BytesIO, content), len(content), MAX_BYTES_HELD
+    if size > limit:
+        remedy = "Keep only the rows that you need" if limit == MAX_BYTES else "Save it as a .csv file"
+        raise FraccompError(f"{path} is over the limit of {limit // 10**6:,} MB. {remedy}.")
     for mark, kind in _OTHER_FORMATS.items():
-        if content.startswith(mark):
+        if start.startswith(mark):
             raise FraccompError(f"{path} is {kind}. Save it as plain .xlsx or .csv.")
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook:
         yield from _sheets(path, content, sheet)
         return
     if sheet is not None:
         raise FraccompError(f"{path} is a text file, and has no sheets. Leave out the sheet.")
-    for text in _texts(content):
-        text = text.replace("\ufeff", "").rstrip("\x1a\0")
-        declared = re.match(r'"?sep=(.)"?\s', text, re.IGNORECASE)
+    for encoding in _encodings(start, opened):
+        declared = re.match(r'\ufeff*"?sep=(.)"?\s', start[:80].decode(encoding, "replace"), re.IGNORECASE)
         for separator in declared[1] if declared else ",;\t|" + SPACES:
-            yield Grid(partial(_split, path, text, separator), separator)
+            yield Grid(partial(_split, path, opened, encoding, separator), separator, encoding=encoding)
 
 
-def _texts(content: bytes) -> Iterator[str]:
+def _encodings(start: bytes, opened: Callable[[], BinaryIO]) -> Iterator[str]:
     for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            yield content.decode(encoding, errors="replace")
+        if start.startswith(mark):
+            yield encoding
             return
-    start = content[:400]
-    if 4 * start.count(0) > len(start):
-        width = 32 if 5 * start.count(0) > 3 * len(start) else 16
-        yield content.decode(f"utf-{width}-{'le' if start[0::4].count(0) < start[3::4].count(0) else 'be'}", "replace")
+    first = start[:400]
+    if 4 * first.count(0) > len(first):
+        width = 32 if 5 * first.count(0) > 3 * len(first) else 16
+        yield f"utf-{width}-{'le' if first[0::4].count(0) < first[3::4].count(0) else 'be'}"
         return
-    try:
-        yield content.decode()
-    except UnicodeDecodeError:
-        for encoding in _CODE_PAGES:
-            with suppress(UnicodeDecodeError):
-                yield content.decode(encoding)
-        yield content.decode(errors="replace")
+    with opened() as file:
+        chunks = iter(lambda: file.read(_CHUNK) + file.readline(_CHUNK), b"")
+        other = next((chunk for chunk in chunks if not _decodes(chunk, "utf-8")), None)
+    if other is not None:
+        yield from (encoding for encoding in CODE_PAGES if _decodes(other, encoding))
+    yield "utf-8"
 
 
-def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
-    lines: Any = io.StringIO(text, newline=None)
+def _decodes(chunk: bytes, encoding: str) -> bool:
+    with suppress(UnicodeDecodeError):
+        return bool(chunk.decode(encoding))
+    return False
+
+
+def _lines(opened: Callable[[], BinaryIO], encoding: str) -> Iterator[str]:
+    with io.TextIOWrapper(opened(), encoding, "replace") as file:
+        while line := file.readline(_CHUNK):
+            if len(line) == _CHUNK:
+                raise csv.Error(f"the line has over {_CHUNK:,} characters")
+            yield line.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _split(path: Path, opened: Callable[[], BinaryIO], encoding: str, separator: str) -> Iterator[Row]:
+    lines = _lines(opened, encoding)
     if separator == SPACES:
         lines = (line.expandtabs(1).strip() for line in lines)
     reader, first = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1

@@ -2,7 +2,7 @@
 
 import math
 import re
-import unicodedata
+from collections.abc import Collection
 from numbers import Number
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraccomp.errors import FraccompError
-from fraccomp.tables.table import Table
+from fraccomp.tables.cells import Table, as_text
 
 _GAPS = {
     "na",
@@ -57,22 +57,35 @@ def readings(cell: Any) -> dict[str, float]:
         return dict.fromkeys(_PATTERNS, float(cell)) if real and math.isfinite(cell) else {}
     if re.search("[\xb2\xb3\xb9\u2070-\u209f]", cell):  # a power or a footnote's mark would turn into a digit
         return {}
-    text = unicodedata.normalize("NFKC", cell).translate(_MINUS).removeprefix('="').strip("\"'")
+    text = as_text(cell).translate(_MINUS)
     found = {}
     for decimal, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(text):
-            sign, grouped, whole, fraction, exponent, percent = match.groups(default="")
-            digits = re.sub(r"\D", "", grouped) or whole
+            sign, grouped, units, fraction, exponent, percent = match.groups(default="")
+            digits = re.sub(r"\D", "", grouped) or units
             if (digits or fraction) and len(exponent) < 9:
                 found[decimal] = float(f"{sign}{digits}.{fraction}e{int(exponent or 0) - 2 * len(percent)}")
     return {decimal: value for decimal, value in found.items() if math.isfinite(value)}
 
 
-def read_numbers(table: Table, column: int, decimal: str | None) -> NDArray[np.float64]:
-    """NaN for a gap."""
+def whole(cell: Any) -> int | None:
+    """Its value, if it is a whole number written plainly."""
+    match = re.fullmatch(r"(\d{1,18})(?:\.0*)?", str(cell))
+    return int(match[1]) if match else None
+
+
+def read_numbers(
+    table: Table, column: int, decimal: str | None, missing: Collection[Any] | None = None
+) -> NDArray[np.float64]:
+    """NaN for a gap. `missing` has the numbers and texts that the user says stand for one."""
     if decimal not in (None, *_PATTERNS):
         raise FraccompError(f"decimal must be '.' or ',', not {decimal!r}.")
-    filled = [(at, row, readings(row[1][column])) for at, row in enumerate(table.rows) if not is_gap(row[1][column])]
+    texts = {str(code) for code in missing or ()}
+    filled = [
+        (at, row, readings(cell))
+        for at, row in enumerate(table.rows)
+        if not is_gap(cell := row[1][column]) and str(cell) not in texts
+    ]
     for _, row, found in filled:
         if not found or (decimal and decimal not in found):
             how = f" with the decimal mark '{decimal}'" if found else ""
@@ -91,11 +104,20 @@ def read_numbers(table: Table, column: int, decimal: str | None) -> NDArray[np.f
     values = np.full(len(table.rows), np.nan)
     for at, _, found in filled:
         values[at] = found[decimal] if decimal in found else next(iter(found.values()))
-    negative = values[values < 0]
-    if len(negative) and np.isin(negative, _SENTINELS).all() and len(negative) < len(filled):
-        row = table.rows[int((values < 0).argmax())]
-        raise table.fault(row, column, f"{negative[0]:g} looks like a code for a gap. Leave such cells empty.")
+    values[np.isin(values, [found["."] for found in map(readings, missing or ()) if "." in found])] = np.nan
     return values
+
+
+def refuse_codes(table: Table, column: int, values: NDArray[np.float64]) -> None:
+    negative = values[values < 0]
+    if len(negative) and np.isin(negative, _SENTINELS).all() and len(negative) < np.isfinite(values).sum():
+        code = f"{negative[0]:g}"
+        raise table.fault(
+            table.rows[int((values < 0).argmax())],
+            column,
+            f"{code} looks like a code for a gap. If it is, give missing=[{code}] (--missing {code}). If it is a "
+            "value, such as a correction, give missing=[] (--missing none).",
+        )
 
 
 def _decimal_mark(table: Table, own: list[dict[str, float]], example: str) -> str | None:

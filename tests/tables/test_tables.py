@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from fraccomp import FraccompError, FraccompWarning
 from fraccomp.tables import numbers
-from fraccomp.tables.series import Reading, read_series
+from fraccomp.tables.reading import Reading
+from fraccomp.tables.series import read_series
 
 DAYS, CASES = [0, 1, 2, 5, 20], [0.5, 12, np.nan, 1234.5, 1_250_000]
 DATES = [datetime(2020, 2, 24) + timedelta(day) for day in DAYS]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from fraccomp.errors import FraccompError, collecting_warnings
 from fraccomp.report.analysis import equilibria, global_stability, reproduction, well_posedness
-from fraccomp.report.paper import checks, control, model, solutions
+from fraccomp.report.paper import checks, control, fit, model, solutions
 from fraccomp.report.paper.subject import Subject
 from fraccomp.runtime.native.processes import Helper
 from fraccomp.runtime.native.progress import Progress
@@ -50,6 +50,7 @@ def _parts(subject: Subject, verified: Any) -> list[Part]:
         Part(None, "Model", model.equations),
         Part(None, "Values", model.values),
         Part(None, "Flow diagram", model.flows),
+        Part(None, "Fit to data", fit.fit_to_data, subject.request.fit is not None),
         Part("analysis", "Well-posedness", lambda _: well_posedness.well_posedness(study)),
         Part("analysis", "Reproduction number", lambda _: reproduction.reproduction_number(study), epidemic),
         Part("analysis", "Sensitivity of R0", _sensitivity, epidemic),

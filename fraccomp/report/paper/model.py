@@ -7,9 +7,11 @@ from itertools import count
 import sympy as sp
 
 from fraccomp.report.analysis.model import describe
+from fraccomp.report.fit import rounded
 from fraccomp.report.paper.diagram import Arrow, draw_diagram
 from fraccomp.report.paper.subject import Subject
 from fraccomp.spec.display import value_table
+from fraccomp.spec.system import Description
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.transfers import transfers
 from fraccomp.typeset import mathml
@@ -37,7 +39,7 @@ def equations(subject: Subject) -> Iterator[Block]:
 def values(subject: Subject) -> Iterator[Block]:
     system, study = subject.system, subject.study
     parameters = {symbol: study.number(symbol) for symbol in system.parameters}
-    yield from _listed("parameters", "Parameter", parameters)
+    yield from _listed(subject, "parameters", "Parameter", parameters)
     follow = {name: value for name, value in system.parameters.items() if name in study.scenario.definitions}
     if 0 < len(follow) <= _MOST_FORMULAS:
         yield "Some follow others:"
@@ -46,21 +48,41 @@ def values(subject: Subject) -> Iterator[Block]:
         t_end=1, params=subject.request.params, initial=subject.request.initial
     ).problem
     yield from _listed(
-        "initial values", "State at t = 0", dict(zip(system.states, problem.initial.tolist(), strict=True))
+        subject, "initial values", "State at t = 0", dict(zip(system.states, problem.initial.tolist(), strict=True))
     )
     slopes = zip(system.states, problem.slopes.tolist(), problem.state_forms, strict=True)
     yield from _listed(
-        "initial slopes", "Slope at t = 0", {state: slope for state, slope, form in slopes if form.order > 1}
+        None, "initial slopes", "Slope at t = 0", {state: slope for state, slope, form in slopes if form.order > 1}
     )
     if system.controls:
         yield Table(("Control", "From", "To"), [(u, *map(study.number, ends)) for u, ends in system.controls.items()])
 
 
-def _listed(what: str, heading: str, numbers: Mapping[sp.Symbol, float]) -> Iterator[Block]:
+def _listed(subject: Subject | None, what: str, heading: str, numbers: Mapping[sp.Symbol, float]) -> Iterator[Block]:
+    """With what the subject's spec and fit say of them."""
     if len(numbers) > _MOST_VALUES:
         yield f"The {len(numbers):,} {what} are too many to list."
+    elif subject and any(name in subject.system.descriptions or name.name in subject.intervals for name in numbers):
+        yield _described(subject, heading, numbers)
     elif numbers:
         yield value_table(heading, numbers)
+
+
+def _described(subject: Subject, heading: str, numbers: Mapping[sp.Symbol, float]) -> Table:
+    """The spec's source is not that of a value that was fitted or set."""
+    request, intervals, rows = subject.request, subject.intervals, []
+    for symbol, value in numbers.items():
+        meaning, unit, source = subject.system.descriptions.get(symbol, Description())
+        interval = ""
+        if symbol.name in intervals:
+            value, source, interval = rounded(value), "fitted", "{:.4g} to {:.4g}".format(*intervals[symbol.name])
+        elif symbol.name in (*request.params, *request.initial):
+            source = "set"
+        rows.append((symbol, value, *map(Verbatim, (interval, unit, source, meaning))))
+    level = f"{request.fit['level'] * 100:g}% interval" if request.fit else ""
+    headings = (heading, "Value", level, "Unit", "Source", "Meaning")
+    used = [at for at in range(len(headings)) if any(row[at] != "" for row in rows)]
+    return Table([headings[at] for at in used], [[row[at] for at in used] for row in rows])
 
 
 def flows(subject: Subject) -> Iterator[Block]:

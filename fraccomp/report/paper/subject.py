@@ -6,6 +6,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fraccomp.report.analysis import study
 from fraccomp.symbolic.derivation import Derivation
 from fraccomp.typeset.document import Note, Picture
@@ -29,6 +31,7 @@ class Request:
     orders: tuple[float, ...] = ()
     seed: int = 0
     skip: tuple[str, ...] = ()
+    fit: Mapping[str, Any] | None = None  # as it was saved
 
 
 class Subject:
@@ -38,6 +41,13 @@ class Subject:
         self.symbols, self.part = (*module.STATES, *module.PARAMETERS, *module.CONTROLS), ""
         self.failures: dict[str, str] = {}  # by the part's title
         self.solved: list[Any] = []  # the first part of the solutions leaves them here for the others
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Of the values that are a fit's estimates."""
+        fit, given = self.request.fit, {**self.request.params, **self.request.initial}
+        estimates = fit["params"].items() if fit else ()
+        return {name: fit["intervals"][name] for name, value in estimates if fit and np.ravel(given[name])[0] == value}
 
     def picture(self, name: str, caption: str, draw: Callable[["Figure"], object]) -> Picture:
         return picture(name, caption, draw, self.symbols, self.request.figures)

@@ -11,9 +11,10 @@ from fraccomp.runtime.fitting.diagnostics import diagnose
 from fraccomp.runtime.fitting.misfit import Misfit
 from fraccomp.runtime.fitting.observations import Observations
 from fraccomp.runtime.fitting.predictor import Predictor
+from fraccomp.runtime.fitting.profile import BetterFit, corrected
 from fraccomp.runtime.fitting.result import Fit
 from fraccomp.runtime.fitting.search import Estimate, misses_a_pulse, search, settle
-from fraccomp.runtime.fitting.uncertainty import information_criterion, uncertainty
+from fraccomp.runtime.fitting.uncertainty import Uncertainty, uncertainty
 from fraccomp.runtime.fitting.unknowns import Unknowns
 from fraccomp.runtime.guards.failures import NeedsEqualSteps
 from fraccomp.runtime.model.definition import Definition
@@ -24,6 +25,8 @@ from fraccomp.runtime.solving.routing import solve
 
 MAX_UNKNOWNS = 60
 MAX_STARTS = 1_000
+
+_MOST_ESCAPES = 3  # from a local optimum
 
 
 class Request(NamedTuple):
@@ -80,36 +83,39 @@ def _fit(
     order_one: Fit | str | None,
     step: Callable[[], None],
 ) -> Fit:
-    def estimated(predictor: Predictor, refine: bool) -> tuple[Estimate, bool]:
-        misfit = Misfit.first(observed, predictor)
-        own_noise = misfit.own_noise(most_unknowns)  # alike at both orders, or their AIC would not compare
-        return settle(misfit, search(misfit, guesses, request.starts, request.seed, step), own_noise, refine), own_noise
+    def estimated(predictor: Predictor, refine: bool) -> Estimate:
+        misfit = Misfit.first(observed, predictor, most_unknowns)  # alike at both orders, or they would not compare
+        ends = search(misfit, guesses, request.starts, request.seed, step)
+        return settle(misfit, ends, ends[0].values, refine)
 
-    place = unknowns, observed.times, observed.t_end
+    place = unknowns, observed.sampling
     if request.steps is not None or request.tol is not None:
-        estimate, own_noise = estimated(Predictor(*place, request.steps, request.tol), False)
+        estimate = estimated(Predictor(*place, request.steps, request.tol), False)
         estimate = estimate._replace(unbiased=estimate.unbiased and not misses_a_pulse(estimate))
     else:
         try:
-            estimate, own_noise = estimated(Predictor.coarse(*place), True)
+            estimate = estimated(Predictor.coarse(*place), True)
             if misses_a_pulse(estimate):
-                estimate, own_noise = estimated(estimate.misfit.predictor.adaptive(), True)
+                estimate = estimated(estimate.misfit.predictor.adaptive(), True)
         except NeedsEqualSteps:
-            estimate, own_noise = estimated(Predictor.on_grid(*place, chatters=True), True)
-    spread = uncertainty(estimate, request.level)
+            estimate = estimated(Predictor.on_grid(*place, chatters=True), True)
+    estimate, spread = _with_intervals(estimate, request)
     with collecting_warnings() as of_the_solve:
         options = Options(
             observed.t_end, **unknowns.arguments(estimate.point.values), **estimate.misfit.predictor.options
         )
         solution = solve(read_task(unknowns.model, options))
-    aic = information_criterion(estimate, own_noise)
-    found = [*observed.warnings, *diagnose(estimate, spread), *of_the_solve]
-    if isinstance(order_one, Fit) and order_one._handicap and aic < order_one.aic:
-        found.append(
-            f"The fit at order 1 {order_one._handicap}, so the AIC may favour the fractional order unfairly. "
-            "Try other bounds."
-        )
-    return Fit(estimate, spread, request.level, solution, aic, order_one, tuple(found))
+    found = (*observed.warnings, *diagnose(estimate, spread), *of_the_solve)
+    return Fit(estimate, spread, request, solution, order_one, found)
+
+
+def _with_intervals(estimate: Estimate, request: Request) -> tuple[Estimate, Uncertainty]:
+    for _ in range(_MOST_ESCAPES):
+        try:
+            return estimate, corrected(estimate, uncertainty(estimate, request.level), request.level)
+        except BetterFit as better:
+            estimate = settle(estimate.misfit, estimate.rivals, better.args[0], request.steps is request.tol is None)
+    return estimate, uncertainty(estimate, request.level)
 
 
 def _read(model: Definition, observed: Observations, request: Request) -> tuple[Unknowns, Request, Task]:
@@ -132,8 +138,7 @@ def _read(model: Definition, observed: Observations, request: Request) -> tuple[
         raise FraccompError(
             f"{observed.size} values cannot determine {len(bounds)} unknowns and their noise. Estimate fewer."
         )
-    if not 0 < (level := arguments.number(request.level, "level")) < 1:
-        raise FraccompError(f"level is {level:g}, but must lie between 0 and 1, as 0.95 does.")
+    level = arguments.level(request.level)
     if (starts := arguments.count(request.starts, "starts")) > MAX_STARTS:
         raise FraccompError(f"starts is {starts:,}; the limit is {MAX_STARTS:,}.")
     with collecting_warnings():

@@ -1,21 +1,25 @@
-"""The weighted residuals, and their least squares."""
+"""The residuals, their least squares, and the spread of the noise."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from fraccomp.errors import FraccompError
+from fraccomp.runtime.fitting.likelihoods import NEGATIVE_BINOMIAL, Likelihood, NegativeBinomial
 from fraccomp.runtime.fitting.observations import Channel, Observations
 from fraccomp.runtime.fitting.predictor import Predictor
 from fraccomp.runtime.guards.failures import NeedsEqualSteps
 from fraccomp.runtime.native.arrays import Floats
 
+SINGULAR = 1e-5  # of the scaled Jacobian: about what differences can resolve
+
 _MOST_EVALUATIONS = 300
-_KNEE = 1e-6  # of a column's least value: below it, its logarithm is continued as a slow fall
-_LEAST_NOISE = 1e-7  # of a column's size
+_FIRST_NOISE, _LEAST_NOISE = 0.1, 1e-7  # of a column's size
+_NO_NOISE = 1e-4  # of the data's size: smaller residuals may be the error of whatever made the data
 _SPARE_VALUES = 3
 
 
@@ -29,17 +33,38 @@ class Point(NamedTuple):
         return float(self.residuals @ self.residuals)
 
 
+class Penalty(NamedTuple):
+    """One more residual, as a function of the values."""
+
+    residual: Callable[[Floats], float]
+    gradient: Callable[[Floats], Floats]
+
+
 @dataclass(frozen=True)
 class Misfit:
     observed: Observations
     predictor: Predictor
-    noise: Floats  # by channel, what its residuals are divided by
+    spreads: Floats  # by channel
+    groups: tuple[tuple[int, ...], ...]  # channels whose spreads are estimated, by one factor
 
     @classmethod
-    def first(cls, observed: Observations, predictor: Predictor) -> "Misfit":
+    def first(cls, observed: Observations, predictor: Predictor, unknown_count: int) -> "Misfit":
         """Unless the user weighs them, the columns start out equal, whatever their units."""
-        sizes = [1.0 if observed.weighted else _size(channel) for channel in observed.channels]
-        return cls(observed, predictor, np.array(sizes))
+        channels = observed.channels
+
+        def spread(channel: Channel) -> float:
+            if isinstance(likelihood := channel.likelihood, NegativeBinomial):
+                return likelihood.first_spread
+            return 1.0 if observed.weighted else _FIRST_NOISE * likelihood.size(channel.values)
+
+        measured = tuple(at for at, channel in enumerate(channels) if not channel.likelihood.of_counts)
+        # A column with few values and a spread of its own could be fitted to nothing.
+        own = not observed.weighted and all(
+            len(channels[at].values) >= unknown_count + _SPARE_VALUES for at in measured
+        )
+        groups: list[tuple[int, ...]] = [(at,) for at in measured] if own else [measured] * bool(measured)
+        groups += [(at,) for at, channel in enumerate(channels) if channel.likelihood == NEGATIVE_BINOMIAL]
+        return cls(observed, predictor, np.array([*map(spread, channels)]), tuple(groups))
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -47,59 +72,79 @@ class Misfit:
         return [*map(slice, ends[:-1], ends[1:])]
 
     @cached_property
-    def root_weights(self) -> Floats:
-        return np.concatenate(
-            [c.root_weights / noise for c, noise in zip(self.observed.channels, self.noise, strict=True)]
-        )
-
-    @cached_property
     def sizes(self) -> Floats:
         """Of the data, in the residuals' units."""
-        return self.root_weights * np.concatenate([np.full(len(c.values), _size(c)) for c in self.observed.channels])
+        typical = [np.full(len(c.values), np.sqrt(np.mean(c.values**2)) or 1.0) for c in self.observed.channels]
+        return np.concatenate(typical) * self._joined(lambda each: each.precisions, typical)
 
-    def own_noise(self, unknown_count: int) -> bool:
-        """Whether each column gets a noise level of its own. One with few values could be fitted to nothing."""
-        counts = [len(channel.values) for channel in self.observed.channels]
-        return not self.observed.weighted and len(counts) > 1 and min(counts) >= unknown_count + _SPARE_VALUES
+    @property
+    def spreads_matter(self) -> bool:
+        """Whether the estimate moves with them."""
+        has_counts = any(channel.likelihood.of_counts for channel in self.observed.channels)
+        return len(self.groups) > (0 if has_counts else 1)
+
+    def is_noisy(self, residuals: Floats, part: slice = slice(None)) -> bool:
+        return bool(np.linalg.norm(residuals[part]) > _NO_NOISE * np.linalg.norm(self.sizes[part]))
+
+    def means(self, series: Floats) -> list[Floats]:
+        return [channel.means(self.predictor.sampling, series) for channel in self.observed.channels]
 
     def predictions(self, values: Floats) -> list[Floats]:
-        series = self.predictor.series(values)
-        return [_observed(channel, series) for channel in self.observed.channels]
+        return self.means(self.predictor.series(values))
 
-    def residuals(self, values: Floats) -> Floats:
-        """The data less the model."""
-        pairs = zip(self.observed.channels, self.predictions(values), strict=True)
-        return self.root_weights * np.concatenate([_scaled(c, c.values)[0] - _scaled(c, own)[0] for c, own in pairs])
+    def residuals_of(self, series: Floats) -> Floats:
+        """The data less the model. The series may have leading axes."""
+        return self._joined(lambda each: each.residuals, self.means(series))
+
+    def log_likelihood(self, series: Floats, spreads: Floats | None = None) -> Any:
+        """Both may have a leading axis."""
+        return self._joined(lambda each: each.log_densities, self.means(series), spreads).sum(axis=-1)
+
+    def precisions(self, values: Floats) -> Floats:
+        return self._joined(lambda each: each.precisions, self.predictions(values))
 
     def jacobian(self, values: Floats) -> Floats:
-        derivatives = self.predictor.derivatives(values)
-        pairs = zip(self.observed.channels, self.predictions(values), strict=True)
-        return -(self.root_weights * np.hstack([_scaled(c, own)[1] * _observed(c, derivatives) for c, own in pairs])).T
+        return -(self._joined(lambda each: each.slopes, self.predictions(values)) * self._derivatives(values)).T
+
+    def expected_jacobian(self, values: Floats) -> Floats:
+        """Its square is Fisher's information. It differs from the other only for counts."""
+        return -(self.precisions(values) * self._derivatives(values)).T
 
     def checked(self, values: Floats) -> Floats:
         """The residuals, if they are finite."""
         with np.errstate(all="ignore"):
-            residuals = self.residuals(values)
+            residuals = self.residuals_of(self.predictor.series(values))
             if not np.isfinite(residuals @ residuals):
                 raise FraccompError("An observed output is NaN or infinite at a time of the data.")
         return residuals
 
-    def descend(self, start: Floats, tolerance: float) -> Point:
+    def descend(self, start: Floats, tolerance: float, penalty: Penalty | None = None) -> Point:
+        """The point's residuals leave out the penalty's."""
         unknowns, first = self.predictor.unknowns, self.checked(start)
         if not len(start):
             return Point(start, first, True)
 
         def residuals(shares: Floats) -> Floats:
+            values = unknowns.values(shares - 1)
             try:
-                return self.checked(unknowns.values(shares - 1))
+                return (
+                    self.checked(values)
+                    if penalty is None
+                    else np.append(self.checked(values), penalty.residual(values))
+                )
             except NeedsEqualSteps:
                 raise
             except FraccompError:  # SciPy then takes a shorter step
-                return np.full(len(first), np.nan)
+                return np.full(len(first) + bool(penalty), np.nan)
 
         def jacobian(shares: Floats) -> Floats:
             values = unknowns.values(shares - 1)
-            return self.jacobian(values) * unknowns.stretch(values)
+            rows = (
+                self.jacobian(values)
+                if penalty is None
+                else np.vstack([self.jacobian(values), penalty.gradient(values)])
+            )
+            return rows * unknowns.stretch(values)
 
         # From 1 to 2, since SciPy sizes its first step by the start's distance from 0.
         limits = {"ftol": tolerance, "xtol": 1e-12, "gtol": None, "max_nfev": _MOST_EVALUATIONS}
@@ -108,35 +153,50 @@ class Misfit:
                 found = least_squares(residuals, 1 + unknowns.shares(start), jacobian, (1, 2), x_scale="jac", **limits)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise FraccompError(f"The residuals have no finite derivatives here ({error})") from None
-        return Point(unknowns.values(found.x - 1), found.fun, found.status > 0)
+        return Point(unknowns.values(found.x - 1), found.fun[: len(first)], found.status > 0)
 
-    def reweighted(self, point: Point) -> "Misfit":
-        """With each column's noise estimated from its residuals, less the freedom that the fit took from them."""
-        leverage = np.zeros(len(point.residuals))
-        if len(point.values):
-            leverage = (np.linalg.qr(self.jacobian(point.values))[0] ** 2).sum(axis=1)
-        ratios = [np.sqrt((point.residuals[part] ** 2).sum() / (1 - leverage[part]).sum()) for part in self.parts]
-        least = [_LEAST_NOISE * _size(channel) for channel in self.observed.channels]
-        return replace(self, noise=np.maximum(self.noise * ratios, least))
+    def reweighted(self, values: Floats) -> "Misfit":
+        """With the spreads from which the next estimate comes. Those of counts are the most likely."""
+        measured = np.concatenate([np.full(len(c.values), not c.likelihood.of_counts) for c in self.observed.channels])
+        return self._with_spreads(values, self._leverage(values) * measured if measured.any() else None)
 
+    def unbiased(self, values: Floats) -> "Misfit":
+        """With spreads that allow for the freedom that the fit took from the residuals."""
+        return self._with_spreads(values, self._leverage(values) if self.groups else None)
 
-def below_knee(channel: Channel, predicted: Floats) -> np.ndarray:
-    return (predicted < _KNEE * channel.values.min()) & channel.log
+    def greatest_log_likelihood(self, values: Floats) -> float:
+        return float(self._with_spreads(values, None).log_likelihood(self.predictor.series(values)))
 
+    def _with_spreads(self, values: Floats, leverage: Floats | None) -> "Misfit":
+        residuals, means, spreads = self.checked(values), self.predictions(values), self.spreads.copy()
+        leverage = np.zeros(len(residuals)) if leverage is None else leverage
+        for group in self.groups:
+            channel, own = self.observed.channels[group[0]], np.r_[tuple(self.parts[at] for at in group)]
+            if isinstance(channel.likelihood, NegativeBinomial):
+                spreads[group] = channel.likelihood.best_spread(channel.values, means[group[0]], leverage[own])
+            else:
+                variance = (residuals[own] ** 2).sum() / max((1 - leverage[own]).sum(), 1e-3)
+                spreads[[*group]] *= np.sqrt(max(variance, np.mean((_LEAST_NOISE * self.sizes[own]) ** 2)))
+        return replace(self, spreads=spreads)
 
-def _observed(channel: Channel, series: Floats) -> Floats:
-    used = channel.terms != 0  # another output may be NaN
-    return channel.terms[used] @ series[..., used, :][..., channel.places]
+    def _leverage(self, values: Floats) -> Floats:
+        if not len(values):
+            return np.zeros(self.observed.size)
+        jacobian = self.expected_jacobian(values)
+        left, singular, _ = np.linalg.svd(jacobian / (np.linalg.norm(jacobian, axis=0) + 1e-300), full_matrices=False)
+        return (left[:, singular > SINGULAR] ** 2).sum(axis=1)
 
+    def _derivatives(self, values: Floats) -> Floats:
+        return np.hstack(self.means(self.predictor.derivatives(values)))
 
-def _scaled(channel: Channel, values: Floats) -> tuple[Floats, Floats | float]:
-    """On the column's scale, with the derivative."""
-    if not channel.log:
-        return values, 1.0
-    knee = _KNEE * channel.values.min()
-    distance = knee + np.abs(values - knee)
-    return np.where(values >= knee, np.log(distance), 2 * np.log(knee) - np.log(distance)), 1 / distance
+    def _joined(
+        self, pick: Callable[[Likelihood], Callable[..., Floats]], means: list[Floats], spreads: Floats | None = None
+    ) -> Floats:
+        """One of the likelihoods' functions, for all the values."""
 
+        def parts() -> Iterator[Floats]:
+            for at, (channel, own) in enumerate(zip(self.observed.channels, means, strict=True)):
+                spread = (self.spreads if spreads is None else spreads)[..., at, None] / channel.root_weights
+                yield pick(channel.likelihood)(channel.values, own, spread)
 
-def _size(channel: Channel) -> float:
-    return 1.0 if channel.log else float(np.sqrt(np.mean(channel.values**2))) or 1.0
+        return np.concatenate([*parts()], axis=-1)

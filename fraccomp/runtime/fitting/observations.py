@@ -1,39 +1,60 @@
-"""The data of a fit: what each column observes, and how much each of its values counts."""
+"""The data of a fit: what each column observes, how it scatters, and how much each of its values counts."""
 
-import ast
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fraccomp.errors import FraccompError, nearest, raise_faults, warn
+from fraccomp.runtime.fitting import periods
+from fraccomp.runtime.fitting.likelihoods import LIKELIHOODS, LOGNORMAL, NEGATIVE_BINOMIAL, NORMAL, Likelihood
+from fraccomp.runtime.fitting.sampling import Sampling
+from fraccomp.runtime.fitting.targets import Target, read_target
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem import arguments
-from fraccomp.tables.series import Reading, Series, read_series
+from fraccomp.tables.reading import Reading
+from fraccomp.tables.series import Series, read_series
+from fraccomp.tables.times import Calendar
 
-_LONGEST_SUM = 2_000  # characters
+_MOST_CORRECTIONS = 0.1  # the share of negative values among whole numbers that are still taken for counts
+
+
+class Observing(NamedTuple):
+    """What the user says of the columns, unchecked."""
+
+    observe: Any
+    cumulative: Any = None
+    noise: Any = None
+    log: Any = False
+    weights: Any = None
+    sigma: Any = None
+    t_end: Any = None
 
 
 class Channel(NamedTuple):
-    """One column, without its gaps."""
+    """One column, without its gaps. Of a running total, the values are the differences."""
 
     column: str
-    target: str
-    terms: Floats  # the multiple of each state and output that it observes
-    places: np.ndarray  # of its times among all
+    target: Target
+    likelihood: Likelihood
+    times: Floats
+    starts: Floats  # of their periods
     values: Floats
     root_weights: Floats
-    log: bool
+    totals: tuple[Floats, Floats] | None  # the times and the values of a running total
+
+    def means(self, sampling: Sampling, series: Floats) -> Floats:
+        return self.target.values(sampling, series, self.times, self.starts)
 
 
 class Observations(NamedTuple):
-    times: Floats  # distinct, and in order
     channels: tuple[Channel, ...]
+    sampling: Sampling
     weighted: bool
-    t_end: float
-    origin: str | None
+    rows: Floats  # the distinct times of the data, with those of gaps and past t_end
+    earlier: float | None
+    calendar: Calendar | None
     time_column: str
     warnings: tuple[str, ...] = ()
 
@@ -41,71 +62,150 @@ class Observations(NamedTuple):
     def size(self) -> int:
         return sum(len(channel.values) for channel in self.channels)
 
+    @property
+    def t_end(self) -> float:
+        return self.sampling.t_end
 
-def read_observations(
-    model: Definition, data: Any, observe: Any, weights: Any, sigma: Any, log: Any, t_end: Any, reading: Reading
-) -> Observations:
-    if not isinstance(observe, Mapping) or not observe:
+
+def read_observations(model: Definition, data: Any, given: Observing, reading: Reading) -> Observations:
+    if not isinstance(given.observe, Mapping) or not given.observe:
         raise FraccompError('observe must be a dict from column to state or output, such as {"cases": "I"}.')
-    targets = {str(column): arguments.name_of(target) for column, target in observe.items()}
-    terms = {column: _terms(model, target) for column, target in targets.items()}
-    spread, logged = _spread(targets, weights, sigma), _logged(targets, log)
-    series = read_series(
-        data, dict.fromkeys([*targets, *(by for by in spread.values() if isinstance(by, str))]), reading
-    )
-    end = np.inf if t_end is None else arguments.positive(t_end, "t_end")
-
-    found = {}
-    for column in targets:
-        values, is_log = series.columns[column], column in logged
-        kept = np.isfinite(values) & (series.times <= end)
-        if is_log and (dropped := int((kept & (values <= 0)).sum())):
-            warn(f"{dropped} of the values of '{column}' are not positive, so a log scale leaves them out.")
-            kept &= values > 0
-        roots = _root_weights(series, column, spread.get(column, 1.0), kept, sigma is not None)
-        kept &= roots > 0
-        if not kept.any():
-            raise FraccompError(f"The column '{column}' has no values to fit{' up to t_end' * (t_end is not None)}.")
-        found[column] = series.times[kept], values[kept], (roots * (values if is_log and sigma else 1))[kept]
-    times = np.unique(np.concatenate([own for own, _, _ in found.values()]))
-    if times[-1] == 0:
+    targets = {str(column): read_target(model, arguments.name_of(text)) for column, text in given.observe.items()}
+    totals, likelihoods = _columns(given.cumulative, "cumulative", targets), _likelihoods(given, targets)
+    weighing = _weighing(given, targets, likelihoods)
+    if reading.count_per is not None and (totals or not all(target.has_period for target in targets.values())):
+        raise FraccompError(
+            "count_per gives counts for each period. Observe increase(...) or integral(...), without cumulative."
+        )
+    end = np.inf if given.t_end is None else arguments.positive(given.t_end, "t_end")
+    wanted = dict.fromkeys([*targets, *(by for by in weighing.values() if isinstance(by, str))])
+    series = read_series(data, wanted, reading)
+    if series.times[-1] == 0:
         raise FraccompError("All the data are at t = 0. Check the column of times, or name it with time (--time).")
+    fitted = {name: np.where(series.times <= end, values, np.nan) for name, values in series.columns.items()}
     channels = tuple(
-        Channel(column, targets[column], terms[column], times.searchsorted(own), values, roots, column in logged)
-        for column, (own, values, roots) in found.items()
+        _channel(
+            series._replace(columns=fitted), column, target, column in totals, likelihoods.get(column), weighing, given
+        )
+        for column, target in targets.items()
     )
-    end = float(times[-1]) if t_end is None else end
-    return Observations(times, channels, bool(spread), end, series.origin, series.time_column)
+    if (last := max(channel.times[-1] for channel in channels)) == 0:
+        raise FraccompError("All the values to fit are at t = 0. Check t_end, and the column of times (--time).")
+    times = (own for channel in channels for own in (channel.times, channel.starts))
+    integrated = (row for channel in channels for row in channel.target.integrated)
+    sampling = Sampling.of(times, float(last) if given.t_end is None else end, integrated)
+    rows = np.unique(series.times)
+    return Observations(channels, sampling, bool(weighing), rows, series.earlier, series.calendar, series.time_column)
 
 
-def _spread(targets: Mapping[str, str], weights: Any, sigma: Any) -> dict[str, Any]:
-    if weights is not None and sigma is not None:
+def _channel(
+    series: Series,
+    column: str,
+    target: Target,
+    is_total: bool,
+    likelihood: Likelihood | None,
+    weighing: Mapping[str, Any],
+    given: Observing,
+) -> Channel:
+    values, starts, totals = series.columns[column], series.times, None
+    known = np.isfinite(values)
+    if likelihood is None:
+        counts = np.diff(values[known]) if is_total else values[known]
+        likelihood = (
+            NEGATIVE_BINOMIAL if (is_total or target.has_period) and not weighing and _are_counts(counts) else NORMAL
+        )
+    if is_total:
+        totals = series.times[known], values[known]
+        values, starts = periods.of_totals(series, column, target.has_period, may_fall=likelihood == NORMAL)
+        target = target.differenced()
+    elif target.has_period:
+        values, starts = periods.of_counts(series, column)
+    kept = _possible(column, series.times, values, likelihood)
+    roots = _root_weights(series, column, weighing.get(column, 1.0), kept, given.sigma is not None)
+    if not (kept := kept & (roots > 0)).any():
+        raise FraccompError(f"The column '{column}' has no values to fit{' up to t_end' * (given.t_end is not None)}.")
+    roots = roots * (values if likelihood == LOGNORMAL and given.sigma else 1)
+    return Channel(column, target, likelihood, series.times[kept], starts[kept], values[kept], roots[kept], totals)
+
+
+def are_whole(values: Floats) -> bool:
+    return bool(np.allclose(values, np.rint(values), rtol=1e-12, atol=1e-9))
+
+
+def _are_counts(values: Floats) -> bool:
+    return are_whole(values) and (values < 0).sum() <= max(1, _MOST_CORRECTIONS * len(values))
+
+
+def _possible(column: str, times: Floats, values: Floats, likelihood: Likelihood) -> np.ndarray:
+    """Which values the likelihood can weigh."""
+    kept = np.isfinite(values)
+    if likelihood == LOGNORMAL and (dropped := kept & (values <= 0)).any():
+        warn(f"{dropped.sum()} of the values of '{column}' are not positive, so a log scale leaves them out.")
+        return kept & ~dropped
+    if likelihood.of_counts and not are_whole(values[kept]):
+        warn(
+            f"'{column}' holds values that are no whole numbers, but {likelihood.name} noise is for counts as they "
+            "were counted. On shares or averages its intervals are wrong: give noise='lognormal' (--noise)."
+        )
+    if likelihood.of_counts and (dropped := kept & (values < 0)).any():
+        warn(
+            f"'{column}' is negative at {periods.places(times[dropped])}. Such a correction is no count, and is left "
+            "out. If you know the rows that it corrects, subtract it there."
+        )
+        return kept & ~dropped
+    return kept
+
+
+def _columns(given: Any, argument: str, observed: Collection[str]) -> set[str]:
+    """From one name, several, or True for all."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given] if isinstance(given, str) else observed if given else ()
+    names = [*map(str, given)]
+    unknown = (name for name in names if name not in observed)
+    raise_faults([f"'{name}' in {argument} is not an observed column.{nearest(name, observed)}" for name in unknown])
+    return set(names)
+
+
+def _likelihoods(given: Observing, observed: Collection[str]) -> dict[str, Likelihood]:
+    """Those that the user chose."""
+    noise = given.noise
+    if not isinstance(noise, Mapping):
+        noise = {} if noise is None else dict.fromkeys(observed, noise)
+    _columns(noise, "noise", observed)
+    chosen = {}
+    for column, name in noise.items():
+        spelled = name.lower().replace("_", "-").replace(" ", "-") if isinstance(name, str) else name
+        chosen[str(column)] = LIKELIHOODS[arguments.choice(spelled, "noise", LIKELIHOODS)]
+    for column in _columns(given.log, "log", observed):
+        if chosen.setdefault(column, LOGNORMAL) != LOGNORMAL:
+            raise FraccompError(
+                f"log gives '{column}' lognormal noise, and noise gives it {chosen[column].name}. Keep one."
+            )
+    return chosen
+
+
+def _weighing(given: Observing, observed: Collection[str], likelihoods: Mapping[str, Likelihood]) -> dict[str, Any]:
+    if given.weights is not None and given.sigma is not None:
         raise FraccompError("Both weights and sigma are given. A weight is 1/sigma^2, so give one of them.")
-    argument, given = ("weights", weights) if sigma is None else ("sigma", sigma)
-    if given is not None and not isinstance(given, Mapping):
+    argument, by_column = ("weights", given.weights) if given.sigma is None else ("sigma", given.sigma)
+    if by_column is not None and not isinstance(by_column, Mapping):
         raise FraccompError(f"{argument} must be a dict from an observed column to a number or to another column.")
-    spread = {str(column): by for column, by in (given or {}).items()}
+    found = {str(column): by for column, by in (by_column or {}).items()}
+    counts = [column for column, likelihood in likelihoods.items() if likelihood.of_counts]
     faults = [
-        f"'{name}' in {argument} is not observed.{nearest(name, targets)}" for name in spread if name not in targets
+        f"'{name}' in {argument} is not observed.{nearest(name, observed)}" for name in found if name not in observed
     ]
-    raise_faults(
-        faults
-        or [f"sigma lacks '{name}'. Give it for every column." for name in targets if sigma and name not in spread]
-    )
+    faults += [
+        f"'{name}' has {likelihoods[name].name} noise, which sets its own weights. Leave it out of {argument}."
+        for name in counts
+        if name in found
+    ]
+    lacking = [name for name in observed if given.sigma and name not in (*found, *counts)]
+    raise_faults(faults or [f"sigma lacks '{name}'. Give it for every column." for name in lacking])
     return {
         column: by if isinstance(by, str) else arguments.positive(by, f"{argument}['{column}']")
-        for column, by in spread.items()
+        for column, by in found.items()
     }
-
-
-def _logged(targets: Mapping[str, str], log: Any) -> set[str]:
-    if isinstance(log, str) or not isinstance(log, Iterable):
-        log = [log] if isinstance(log, str) else targets if log else ()
-    names = [*map(str, log)]
-    raise_faults(
-        [f"'{name}' in log is not an observed column.{nearest(name, targets)}" for name in names if name not in targets]
-    )
-    return set(names)
 
 
 def _root_weights(series: Series, column: str, by: str | float, kept: np.ndarray, is_sigma: bool) -> Floats:
@@ -114,43 +214,3 @@ def _root_weights(series: Series, column: str, by: str | float, kept: np.ndarray
         needed = "a standard deviation above 0" if is_sigma else "a weight of 0 or more"
         raise FraccompError(f"'{column}' has a value at t = {series.times[bad][0]:g}, so '{by}' needs {needed} there.")
     return np.where(kept, given, 1.0) ** (-1.0 if is_sigma else 0.5)
-
-
-def _terms(model: Definition, target: str) -> Floats:
-    """The text is parsed, never run. A value is a number, or a row of multiples."""
-    names = (*model.states, *model.outputs)
-    if target in names:
-        return np.eye(1, len(names), names.index(target))[0]
-    as_parsed = {unicodedata.normalize("NFKC", name): name for name in names}
-
-    def value(node: ast.expr) -> Any:
-        match node:
-            case ast.Name(name) if name in as_parsed:
-                return _terms(model, as_parsed[name])
-            case ast.Name(name):
-                raise FraccompError(f"'{name}' in observe is no state or output of {model.name}.{nearest(name, names)}")
-            case ast.Constant(int() | float() as number):
-                return np.float64(number)
-            case ast.UnaryOp(ast.USub(), operand):
-                return -value(operand)
-            case ast.BinOp(first, operation, second):
-                left, right = value(first), value(second)
-                if isinstance(operation, ast.Add | ast.Sub) and left.ndim == right.ndim:
-                    return left + right if isinstance(operation, ast.Add) else left - right
-                if isinstance(operation, ast.Mult) and left.ndim + right.ndim < 2:
-                    return left * right
-                if isinstance(operation, ast.Div) and not right.ndim and right:
-                    return left / right
-        raise ValueError
-
-    try:
-        terms = value(ast.parse(target.strip() if len(target) <= _LONGEST_SUM else "", mode="eval").body)
-        if terms.ndim and np.isfinite(terms).all():
-            return terms
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
-        pass
-    raise FraccompError(
-        f"'{target}' in observe is no state or output, nor a sum of their multiples such as 1000*({names[0]} + "
-        f"{names[-1]}). A name in a sum has only letters, digits and _. For anything else, add an output "
-        "to the spec."
-    )

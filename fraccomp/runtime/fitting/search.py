@@ -28,6 +28,12 @@ class Estimate(NamedTuple):
     unbiased: bool
     rivals: list[Point]  # where the searches ended, the best first
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the noise so outweighs the solver's error that small rises of the deviance can be told."""
+        is_settled = self.point.converged and self.unbiased and not self.misfit.predictor.chatters
+        return is_settled and self.misfit.is_noisy(self.point.residuals)
+
 
 def search(misfit: Misfit, guesses: Sequence[Floats], starts: int, seed: int, step: Callable[[], None]) -> list[Point]:
     """From the guesses, and from the best points of a Latin hypercube."""
@@ -64,20 +70,22 @@ def search(misfit: Misfit, guesses: Sequence[Floats], starts: int, seed: int, st
     return sorted(ends, key=lambda point: point.squares)
 
 
-def settle(misfit: Misfit, ends: list[Point], own_noise: bool, refine: bool) -> Estimate:
-    values = ends[0].values
+def settle(misfit: Misfit, ends: list[Point], values: Floats, refine: bool) -> Estimate:
+    """From these values. The estimate's residuals are in standard deviations."""
     while True:
         point = misfit.descend(values, _CLOSELY)
-        for _ in range(_MOST_REWEIGHTINGS * own_noise):
-            last, misfit = misfit, misfit.reweighted(point)
+        for _ in range(_MOST_REWEIGHTINGS * misfit.spreads_matter):
+            last, misfit = misfit, misfit.reweighted(point.values)
             point = misfit.descend(point.values, _CLOSELY)
-            if np.ptp(np.log(misfit.noise / last.noise)) < 1e-3:
+            if np.ptp(np.log(misfit.precisions(point.values) / last.precisions(point.values))) < 1e-3:
                 break
+        misfit = misfit.unbiased(point.values)
+        point = point._replace(residuals=misfit.checked(point.values))
         values, finer = point.values, misfit.predictor.finer()
         change = np.zeros(len(point.residuals))
         if finer is not None:
             change = replace(misfit, predictor=finer).checked(values) - point.residuals
-        excess = _excess(misfit, point, change)
+        excess = _excess(misfit, change)
         estimate = Estimate(misfit, point, 2 * change, bool(excess <= 1), ends)
         if not refine or (excess <= 1 and not misfit.predictor.is_rough):
             return estimate
@@ -103,10 +111,9 @@ def misses_a_pulse(estimate: Estimate) -> bool:
     # A search that is blind to a pulse can end where the pulse is slight beside the data, so both are compared.
     pairs = zip(misfit.predictions(point.values), other.predictions(point.values), strict=True)
     far_off = any(np.abs(own - true).max() > FAR_OFF * np.abs(true).max() for own, true in pairs)
-    return far_off or _excess(misfit, point, change) > _BEYOND_HALVING
+    return far_off or _excess(misfit, change) > _BEYOND_HALVING
 
 
-def _excess(misfit: Misfit, point: Point, change: Floats) -> float:
+def _excess(misfit: Misfit, change: Floats) -> float:
     """A change of the residuals, as a multiple of what is allowed."""
-    noise = np.sqrt(point.squares / (len(change) - len(point.values)))
-    return float(np.linalg.norm(change) / max(_OF_THE_NOISE * noise, _OF_THE_DATA * np.linalg.norm(misfit.sizes)))
+    return float(np.linalg.norm(change) / max(_OF_THE_NOISE, _OF_THE_DATA * np.linalg.norm(misfit.sizes)))

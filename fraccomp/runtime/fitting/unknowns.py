@@ -9,6 +9,7 @@ from fraccomp.errors import collecting_warnings
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem.problem import Problem, pose
+from fraccomp.runtime.problem.samples import is_series
 
 _WIDE = 100  # the ratio of its bounds from which an unknown is sought by its logarithm
 _STEP = 1e-4  # of a difference, as a share of the value
@@ -44,15 +45,36 @@ class Unknowns:
                 params[name] = value
         return {"params": params, "initial": initial, "controls": self.given["controls"]}
 
+    def holding(self, name: str, value: float) -> "Unknowns":
+        """The others, with this one fixed."""
+        given = Unknowns(self.model, {name: self.bounds[name]}, self.given).arguments(np.array([value]))
+        return Unknowns(self.model, {other: pair for other, pair in self.bounds.items() if other != name}, given)
+
+    def ending_at(self, t_end: float) -> "Unknowns":
+        """For a solve of another length, over which an array for a control would be spread anew."""
+        import pandas as pd
+
+        controls = {
+            name: pd.Series(values, np.linspace(0, t_end, len(values)))
+            if np.ndim(values) and not is_series(values)
+            else values
+            for name, values in self.given["controls"].items()
+        }
+        return Unknowns(self.model, self.bounds, {**self.given, "controls": controls})
+
     def problem(self, values: Floats) -> Problem:
         with collecting_warnings():  # the last solve issues those that hold at the estimate
             return pose(self.model, **self.arguments(values))
 
-    def derivative(self, function: Callable[[Floats], Floats], values: Floats, at: int, noise: float = 0) -> Floats:
-        """By differences of second order, which stay within the bounds. They widen with the function's noise."""
+    def step(self, values: Floats, at: int, noise: float) -> float:
+        """For a difference. It widens with the function's noise."""
         span = self.high[at] - self.low[at]
         size = values[at] if self._by_log[at] else np.clip(abs(values[at]), _SMALLEST * span, span)
-        step = size * max(_STEP, noise ** (1 / 3) / 3)
+        return size * max(_STEP, noise ** (1 / 3) / 3)
+
+    def derivative(self, function: Callable[[Floats], Floats], values: Floats, at: int, noise: float = 0) -> Floats:
+        """By differences of second order, which stay within the bounds."""
+        step = self.step(values, at, noise)
 
         def moved(steps: float) -> Floats:
             return function(values + steps * step * (np.arange(len(values)) == at))

@@ -81,6 +81,12 @@ def initial_pairs(
     return pairs
 
 
+def level(value: Any) -> float:
+    if not 0 < (result := number(value, "level")) < 1:
+        raise FraccompError(f"level is {result:g}, but must lie between 0 and 1, as 0.95 does.")
+    return result
+
+
 def seed(value: Any) -> int:
     if not isinstance(value, int | np.integer) or value < 0:
         raise FraccompError(f"seed must be a whole number, 0 or more, not {_shown(value)}.")
@@ -143,6 +149,7 @@ def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> 
         "samples": anything,
         "ranges": anything,
         "estimate": anything,
+        "priors": anything,
         "guess": ("a control", model.controls),
         "guesses": ("a state", model.states),
         "states": ("a state", model.states),

@@ -12,6 +12,7 @@ from scipy.optimize import curve_fit
 
 from fraccomp import Caputo, FraccompError, FraccompWarning, Model, build
 from fraccomp.runtime.fitting.predictor import Predictor
+from fraccomp.runtime.fitting.sampling import Sampling
 from fraccomp.runtime.fitting.unknowns import Unknowns
 from generated import sidarthe, sir
 
@@ -98,7 +99,8 @@ def test_ordinary_data_favour_order_one():
 def test_symbolic_sensitivities_equal_differences(module, names, values):
     given, values = {"params": {}, "initial": {}, "controls": {}}, np.array(values, float)
     unknowns = Unknowns(module()._model.definition, dict.fromkeys(names, (0, 10)), given)
-    predictor = Predictor(unknowns, np.array([0, 0.0123, 0.5, 2]), 2.0, 333, None)
+    last_row = len(unknowns.model.states + unknowns.model.outputs) - 1
+    predictor = Predictor(unknowns, Sampling(np.array([0, 0.0123, 0.5, 2]), 2.0, (0, last_row)), 333, None)
     found = np.full((len(names), *predictor.series(values).shape), np.nan)
     predictor._symbolic(values, found)
     for at, name in enumerate(names):

@@ -1,0 +1,133 @@
+"""Which columns of a table hold its times."""
+
+import re
+from collections.abc import Callable, Collection
+from itertools import pairwise
+from typing import Any
+
+from fraccomp.errors import FraccompError, abridged, warn
+from fraccomp.tables import dates, numbers, weeks
+from fraccomp.tables.cells import Table, plain
+from fraccomp.tables.reading import Reading
+
+REMEDY = "Name the column of times, with time (--time)."
+
+_NAMES_OF_DATES, _NAMES_OF_PERIODS = {"date", "datetime", "timestamp"}, {"week", "month", "year"}
+_NAMES_OF_TIME = {"t", "time", "day", "days"} | _NAMES_OF_DATES | _NAMES_OF_PERIODS
+_NAMES_OF_AN_INDEX = {"", "unnamed: 0", "index", "id", "row", "no", "no.", "nr", "nr."}
+_SAMPLE = 200  # rows
+
+
+def time_columns(table: Table, observed: Collection[int], reading: Reading) -> list[int]:
+    """One; or those of the year and the week; or of the year, the month and perhaps the day."""
+    names = reading.time_names
+    if len(names) == 1 and not table.has(names[0]) and all(map(table.has, str(names[0]).split(","))):
+        names = names[0].split(",")
+    if len(names) > 3:
+        raise FraccompError("time takes one column, or those of the year and the week, or of the year, month and day.")
+    if len(names) > 1:
+        return [*map(table.column, names)]
+    chosen = {table.column(name) for name in reading.where or () if table.has(name)}
+    time = table.column(names[0]) if names else _first(table, observed, chosen)
+    return _with_other_parts(table, time, observed)
+
+
+def columns_of_dates(table: Table) -> list[int]:
+    def dated(at: int) -> bool:
+        named = weeks.are_named(table.names[at])
+        return _mostly(
+            table, at, lambda cell: dates.readings(cell) or ((w := weeks.spelled(cell)) and (named or w.marked))
+        )
+
+    return [at for at in range(len(table.names)) if dated(at)]
+
+
+def names_months(header: str) -> bool:
+    return bool(re.search(r"month(?!ly)|monat|mois|(^|[^a-z])(mes|mese|ym)$", plain(header)))
+
+
+def _first(table: Table, observed: Collection[int], chosen: Collection[int]) -> int:
+    """The first column, unless it holds labels."""
+    used = [at for at, name in enumerate(table.names) if name or any(cells[at] is not None for _, cells in table.rows)]
+    first, *rest = [at for at in used if at not in chosen or _first_word(table.names[at]) in _NAMES_OF_TIME] or used
+    name, others = plain(table.names[first]), [at for at in rest if at not in observed]
+    timelike = [at for at in others if _first_word(table.names[at]) in _NAMES_OF_TIME or _is_year(table, at)]
+    if first in observed:
+        raise FraccompError(
+            f"{table.source}: the first column, '{table.names[first]}', is observed and so holds no times. {REMEDY}"
+        )
+    counts_rows = all(re.fullmatch(r"\d+", str(cells[first] or 0)) for _, cells in table.rows)
+    if name in _NAMES_OF_AN_INDEX and counts_rows and others:
+        likely = table.names[(timelike or others)[0]]
+        raise FraccompError(
+            f"{table.source}: the first column may only number the rows, with the times in '{likely}'. {REMEDY}"
+        )
+    is_named = re.search("|".join(_NAMES_OF_TIME - {"t"}) + r"|^t\b", name)
+    if not is_named and (first != used[0] or _holds_labels(table, first)):
+        found = [at for at in columns_of_dates(table) if at not in observed]
+        if len(found) > 1:
+            listed = abridged([f"'{table.names[at]}'" for at in found], 6)
+            raise FraccompError(f"{table.source} has dates in the columns {listed}. {REMEDY}")
+        if found or timelike:
+            first, *timelike = found or timelike
+            name, is_named = plain(table.names[first]), None
+            timelike = [at for at in timelike if at not in _with_other_parts(table, first, observed)]
+    if _first_word(name) in _NAMES_OF_PERIODS or _is_year(table, first):
+        parts = _parts(table, observed)
+        timelike = [at for at in timelike if _first_word(table.names[at]) not in _NAMES_OF_DATES]
+        timelike = [at for at in timelike if first not in parts or at not in parts]
+    elif is_named:
+        timelike = []
+    if timelike and not any(dates.readings(cell) or weeks.spelled(cell) for cell in table.cells(first)[:5]):
+        place = "the first column, " * (first == used[0])
+        warn(f"The times are taken from {place}'{table.names[first]}', not from '{table.names[timelike[0]]}'. {REMEDY}")
+    return first
+
+
+def _holds_labels(table: Table, at: int) -> bool:
+    def is_time(cell: Any) -> Any:
+        return (
+            not isinstance(cell, str)
+            or numbers.readings(cell)
+            or dates.readings(cell)
+            or weeks.spelled(cell)
+            or dates.with_year(cell, 2000)
+        )
+
+    return not _mostly(table, at, is_time) or len(set(map(str, table.cells(at)))) == 1 < len(table.rows)
+
+
+def _with_other_parts(table: Table, time: int, observed: Collection[int]) -> list[int]:
+    """A column of years, weeks, months or days does for the time only if it tells the dates apart, in their order."""
+    parts = _parts(table, observed)
+    if time not in parts:
+        return [time]
+    keys = {tuple(numbers.whole(cells[at]) for at in parts) for _, cells in table.rows}
+    own = [key[parts.index(time)] or 0 for key in sorted(key for key in keys if None not in key)]
+    return [time] if all(earlier < later for earlier, later in pairwise(own)) else parts
+
+
+def _parts(table: Table, observed: Collection[int]) -> list[int]:
+    def named(test: Callable[[str], Any], most: int) -> list[int]:
+        fits = (at for at, name in enumerate(table.names) if at not in observed and test(name))
+        return [at for at in fits if _mostly(table, at, lambda cell: 1 <= (numbers.whole(cell) or 0) <= most)][:1]
+
+    year = [at for at in range(len(table.names)) if at not in observed and _is_year(table, at)][:1]
+    week, month = named(weeks.are_named, 53), named(names_months, 12)
+    day = named(lambda name: plain(name) in ("day", "tag", "jour", "dia", "día", "giorno"), 31)
+    rest = month + day if month and day else week or month
+    return year + rest if year and rest else []
+
+
+def _is_year(table: Table, at: int) -> bool:
+    named = re.search(r"year|jahr|ann[ée]e|(^|[^a-z])(anno|a[ñn]o|yr)$", plain(table.names[at]))
+    return bool(named) and _mostly(table, at, lambda cell: 1800 <= (numbers.whole(cell) or 0) < 2200)
+
+
+def _mostly(table: Table, at: int, test: Callable[[Any], Any]) -> bool:
+    sample = [cells[at] for _, cells in table.rows[:_SAMPLE] if not numbers.is_gap(cells[at])]
+    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+
+
+def _first_word(name: str) -> str:
+    return re.split(r"[ _(\[]", plain(name))[0]
