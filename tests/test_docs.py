@@ -23,7 +23,9 @@ def commands():
     found = {f"{command.__name__} {example}".replace("\\\n", ""): "help" for command, example in _EXAMPLES.items()}
     for page, code, _ in blocks("sh"):
         found |= dict.fromkeys(re.findall(r"(?:^|\.venv/bin/)fraccomp (.*)", code, re.MULTILINE), page)
-    return [pytest.param(shlex.split(command), id=page) for command, page in found.items()]
+    return [
+        pytest.param([*map(shlex.split, command.split(" && fraccomp "))], id=page) for command, page in found.items()
+    ]
 
 
 @pytest.fixture
@@ -38,10 +40,11 @@ def clone(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("clone")
-@pytest.mark.parametrize("arguments", commands())
-def test_command(cli, arguments):
-    status, _, err = cli(*arguments)
-    assert status == 0 and "arning" not in err, err
+@pytest.mark.parametrize("chain", commands())
+def test_command(cli, chain):
+    for arguments in chain:
+        status, _, err = cli(*arguments)
+        assert status == 0 and "arning" not in err, err
 
 
 @pytest.mark.usefixtures("clone")
