@@ -10,7 +10,7 @@ from scipy import stats
 
 from fraccomp.cli import documents, options, results
 from fraccomp.compiler import comparison
-from fraccomp.errors import FraccompError, collecting_warnings, diverting_warnings, warn
+from fraccomp.errors import FraccompError, diverting_warnings, warn
 from fraccomp.report.fit import fit_document
 from fraccomp.runtime.fitting import saved
 from fraccomp.runtime.fitting.forecast import Forecast
@@ -114,14 +114,24 @@ class Study:
         derived = self._r0(source) | (source.derived(wishes.keep) if wishes.keep else {})
         self._added["derived"] = {label: interval._asdict() for label, interval in derived.items()}
         if needs_forecast or fit._observed.t_end > fit._observed.rows[-1]:
-            self._forecast = source._forecast(fit._observed.t_end, fit.level)
+            try:
+                (forecast := source._forecast(fit._observed.t_end, fit.level)).table(fit._observed)
+                self._forecast = forecast
+            except FraccompError as error:
+                if needs_forecast:
+                    raise
+                warn(f"There is no forecast. {error}")
         if wishes.operators:
             self._added["compared"] = [*comparison.compared(self._system, fit, wishes.operators)._rows()]
 
     def _r0(self, source: Any) -> dict[str, Any]:
         """Nobody asked for it, so it is given only where nothing casts doubt on it."""
-        with suppress(FraccompError), collecting_warnings() as doubts:
-            if self._system.infected and np.isfinite((found := source.derived("r0"))["r0"]).all() and not doubts:
+
+        def give_up(doubt: str) -> None:
+            raise FraccompError(doubt)
+
+        with suppress(FraccompError), diverting_warnings(give_up):
+            if self._system.infected and np.isfinite((found := source.derived("r0"))["r0"]).all():
                 return found
         return {}
 
@@ -139,4 +149,4 @@ class Study:
 
 def _with_blanks(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """A masked value is written as an empty cell."""
-    return {name: own if own.dtype == object else np.ma.masked_invalid(own) for name, own in table.items()}
+    return {name: np.ma.masked_invalid(own) if own.dtype == float else own for name, own in table.items()}

@@ -55,6 +55,7 @@ def estimates(record: Record) -> Iterator[Block]:
 
 def posterior(record: Record) -> Iterator[Block]:
     if found := record.get("posterior"):
+        yield "From the draws of the posterior:"
         rows = [
             (
                 label(name),

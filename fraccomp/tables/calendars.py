@@ -9,7 +9,7 @@ from fraccomp.errors import FraccompError, warn
 from fraccomp.tables import dates, numbers, weeks
 from fraccomp.tables.cells import Table, plain
 from fraccomp.tables.reading import Reading
-from fraccomp.tables.time_columns import names_months
+from fraccomp.tables.time_columns import names_months, part_of_date
 from fraccomp.tables.weeks import Week
 
 _LEAP_YEAR = 2000
@@ -30,7 +30,11 @@ def with_whole_dates(table: Table, columns: list[int], reading: Reading) -> tupl
                 f"and t counts days. For another unit, give time_unit (--time-unit)."
             )
     elif weeks.are_named(header) or reading.weeks is not None:
-        cells = _weeks_with_years(table, time, reading.year)
+        cells = [*map(_undotted, _with_years(table, time, reading.year, "week", 53))]
+        reading = reading._replace(origin=_undotted(reading.origin) if cells != table.cells(time) else reading.origin)
+    elif names_months(header):
+        cells = _with_years(table, time, reading.year, "month", 12)
+    _refuse_seasons(table, time, cells)
     if found := _weeks(table, cells, header, reading):
         origin = weeks.spelled(reading.origin)
         calendar = weeks.calendar_of([*filter(None, [*found, origin])], header, reading.weeks)
@@ -60,28 +64,48 @@ def _joined(table: Table, columns: list[int]) -> list[Any]:
     are_weeks = len(columns) == 2 and not names_months(table.names[columns[1]])
     joined = []
     for row in table.rows:
-        parts = [numbers.whole(row[1][at]) for at in columns]
+        parts = [part_of_date(row[1][at]) for at in columns]
         if parts[0] is not None and None in parts:
             raise table.fault(row, columns[parts.index(None)], "this part of the date is no whole number. Correct it.")
         joined.append(row[1][columns[0]] if None in parts else ("-W" if are_weeks else "-").join(map(str, parts)))
     return joined
 
 
-def _weeks_with_years(table: Table, time: int, year: Any) -> list[Any]:
-    """Numbers of weeks serve as they are, unless they start again at New Year."""
+def _with_years(table: Table, time: int, year: Any, period: str, most: int) -> list[Any]:
+    """Numbers of weeks or months serve as they are, unless they start again at New Year."""
     cells = table.cells(time)
-    found = {at: number for at, cell in enumerate(cells) if (number := numbers.whole(cell)) is not None}
-    own = [*found.values()]
-    if not own or max(own) > 53:
+    found = {at: number for at, cell in enumerate(cells) if (number := part_of_date(cell)) is not None}
+    if not found or max(own := [*found.values()]) > most:
         return cells
-    if year is None:
-        wraps = any(min(pair) == 1 and max(pair) >= 52 for pair in pairwise(own))
-        if wraps and 1 < own[0] < 52 and 1 < own[-1] < 52:
-            raise FraccompError(f"{table.source}: the weeks start again at New Year. {_ASK_FOR_YEAR}, as 2021-W40.")
+    if year is not None:
+        years = _years(int(year), [number / most for number in own])
+        for (at, number), its_year in zip(found.items(), years, strict=True):
+            cells[at] = f"{its_year}-{'W' * (period == 'week')}{number}"
         return cells
-    for (at, number), its_year in zip(found.items(), _years(int(year), [number / 52 for number in own]), strict=True):
-        cells[at] = f"{its_year}-W{number}"
+    if sum(later - earlier for earlier, later in pairwise(own) if 2 * abs(later - earlier) < most) < 0:
+        own.reverse()  # the newest row is first
+    falls = [(earlier, later) for earlier, later in pairwise(own) if later < earlier]
+    if falls and len(falls) <= 1 + len(own) // most and all(earlier - later > 0.75 * most for earlier, later in falls):
+        example = "2021-W40" if period == "week" else "2021-10"
+        message = f"{table.source}: the {period}s start again at New Year. {_ASK_FOR_YEAR}, as {example}."
+        if falls[0][1] < own[0]:
+            raise FraccompError(message)
+        if falls[0][0] >= most - 1 and own[-1] != falls[0][0]:  # runs that are alike are more likely several series
+            warn(f"{message} Until then, the years are taken for replicates.")
     return cells
+
+
+def _undotted(cell: Any) -> Any:
+    """A week written as 2020.05."""
+    text = f"{cell:.2f}" if isinstance(cell, float) and round(cell, 2) == cell else str(cell)
+    return text.replace(".", "-W") if re.fullmatch(r"(19|20)\d\d\.(?!00)[0-5]\d", text) else cell
+
+
+def _refuse_seasons(table: Table, time: int, cells: list[Any]) -> None:
+    found = {week for cell in cells if (week := weeks.spelled(cell)) and not numbers.whole(cell)}
+    if len(found) > 2 and all(week.number == (week.year + 1) % 100 and not week.marked for week in found):
+        row = next(row for row, cell in zip(table.rows, cells, strict=True) if weeks.spelled(cell))
+        raise table.fault(row, time, f"'{row[1][time]}' is a season, and no date. Write the year in which it starts.")
 
 
 def _years(first: int, shares: list[float]) -> list[int]:

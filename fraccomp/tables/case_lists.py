@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from itertools import chain, islice
 
 import numpy as np
+from dateutil.relativedelta import relativedelta
+from dateutil.rrule import MONTHLY, rrule
 from numpy.typing import NDArray
 
 from fraccomp.errors import FraccompError, abridged, warn
@@ -20,10 +22,12 @@ from fraccomp.tables.times import SECONDS, Calendar, read_times, read_unit
 
 _SAMPLE = 1_000  # rows
 
+Floats = NDArray[np.float64]
+
 
 def counted(
     table: Table, rows: Iterator[Row], name: str, reading: Reading
-) -> tuple[NDArray[np.float64], NDArray[np.float64], Calendar | None, str]:
+) -> tuple[Floats, Floats, Calendar | None, str]:
     """The ends of the periods, the cases in each, the calendar, and the column of times."""
     sample = table._replace(rows=[*islice(rows, _SAMPLE)])
     columns = _columns(sample, name, reading)
@@ -45,22 +49,17 @@ def counted(
     distinct = table._replace(names=header, rows=[(first_rows[key], [*key]) for key in known])
     distinct, reading = with_whole_dates(distinct, [*range(len(columns))], reading)
     times, calendar = read_times(distinct, 0, reading)
-    period, counts = _period(reading.count_per, calendar), np.array([*known.values()], float)
-    if calendar is not None:
-        times, calendar = _by_whole_days(times, calendar, period, reading.origin is None)
-    places = np.ceil(np.round(times / period, 9))
+    counts = np.array([*known.values()], float)
+    ends, times, calendar = _periods(times, calendar, reading)
+    places = np.where(times > 0, 1 + ends.searchsorted(times * (1 - 1e-12)), 0)
     if early := int(counts[places < 1].sum()):
         warn(f"{early:,} cases are at t = 0 or before, and are left out. An earlier origin (--origin) keeps them.")
-    whole = int(np.round(times.max() / period, 9))
-    if not 0 < whole <= MAX_ROWS:
-        raise FraccompError(
-            f"The cases fill {max(0, whole):,} periods, and 1 to {MAX_ROWS:,} are needed. Check count_per and origin."
-        )
+    whole = len(ends)
     if late := int(counts[places > whole].sum()):
         warn(f"The list ends within a period, whose {late:,} cases are left out.")
     kept = (places >= 1) & (places <= whole)
-    totals = np.bincount(places[kept].astype(np.intp) - 1, counts[kept], whole).astype(float)
-    return period * np.arange(1.0, whole + 1), totals, calendar, ", ".join(header)
+    totals = np.bincount(places[kept] - 1, counts[kept], whole).astype(float)
+    return ends, totals, calendar, ", ".join(header)
 
 
 def _columns(sample: Table, name: str, reading: Reading) -> list[int]:
@@ -90,22 +89,33 @@ def _period(given: object, calendar: Calendar | None) -> float:
     return SECONDS[read_unit(given, "count_per")] / SECONDS[calendar.unit]
 
 
-def _by_whole_days(
-    times: NDArray[np.float64], calendar: Calendar, period: float, free_origin: bool
-) -> tuple[NDArray[np.float64], Calendar]:
-    """A case counts for its date, as in a table of daily counts. With no origin, none is before the start."""
-    if period * SECONDS[calendar.unit] < SECONDS["days"]:
-        moments, lead = [*map(calendar.date, times.tolist())], timedelta(seconds=period * SECONDS[calendar.unit])
-    else:
-        moments = [_midnight(calendar.date(time)) for time in times.tolist()]
-        days = sorted(set(moments))
-        calendar = calendar._replace(origin=_midnight(calendar.origin))
-        lead = timedelta(7 if len(days) > 2 and all((day - days[0]).days % 7 == 0 for day in days) else 1)
-        if lead.days * SECONDS["days"] > period * SECONDS[calendar.unit] * (1 + 1e-9):
-            raise FraccompError("The cases are dated by the week. Count them so, with count_per='week' (--count-per).")
-    if free_origin:
-        calendar = calendar._replace(origin=min(moments) - lead)
-    return calendar.times(moments), calendar
+def _periods(times: Floats, calendar: Calendar | None, reading: Reading) -> tuple[Floats, Floats, Calendar | None]:
+    """The ends of the whole periods, and the cases' times. With no origin given, no case is before the start."""
+    period, ends = _period(reading.count_per, calendar), None
+    if calendar is not None:
+        moments, length = [*map(calendar.date, times.tolist())], timedelta(seconds=period * SECONDS[calendar.unit])
+        by_month = str(reading.count_per).startswith("month")
+        if length >= timedelta(1):  # a case counts for its date, as in a table of daily counts
+            moments, calendar = [*map(_midnight, moments)], calendar._replace(origin=_midnight(calendar.origin))
+            days = sorted({*moments})
+            weekly = len(days) > 2 and all((day - days[0]).days % 7 == 0 for day in days)
+            monthly = len(days) > 1 and all(day.day == 1 for day in days)
+            if (monthly and not by_month) or (weekly and length.days % 7):
+                unit = "month" if monthly else "week"
+                raise FraccompError(f"The cases are dated by the {unit}. Count them so, with count_per='{unit}'.")
+            length = timedelta(days[0].day if by_month else 7 if weekly else 1)
+        if reading.origin is None:
+            calendar = calendar._replace(origin=min(moments) - length)
+        times = calendar.times(moments)
+        if by_month:
+            last = max(moments) + relativedelta(day=31) if monthly else max(moments)
+            ends = calendar.times([*rrule(MONTHLY, calendar.origin + timedelta(1), bymonthday=-1, until=last)])
+    count = int(np.round(times.max() / period, 9)) if ends is None else len(ends)
+    if not 0 < count <= MAX_ROWS:
+        raise FraccompError(
+            f"The cases fill {max(0, count):,} periods, and 1 to {MAX_ROWS:,} are needed. Check count_per and origin."
+        )
+    return period * np.arange(1.0, count + 1) if ends is None else ends, times, calendar
 
 
 def _midnight(moment: datetime) -> datetime:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fraccomp.errors import FraccompError, nearest
 from fraccomp.tables.grids import Row
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
 
 
 class Table(NamedTuple):

@@ -17,6 +17,7 @@ _MARK = "[-/. \u5e74\u6708\ub144\uc6d4] ?"  # with the year and month of Chinese
 _NUMERIC = re.compile(rf"(\d{{1,4}})({_MARK})(\d\d?){_MARK}(\d{{1,4}})[.\u65e5\uc77c]?(?:[T ,]+(.+))?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\.?")
+_NAMES = parser.parserinfo()
 _MONTH = re.compile(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})")
 
 
@@ -35,6 +36,10 @@ def readings(cell: Any) -> dict[str, datetime]:
         return _in_any_order(_in_words(text)) if re.search("[A-Za-z]{3}", text) and len(text) < 60 else {}
     except (ValueError, OverflowError, parser.UnknownTimezoneWarning):
         return {}
+
+
+def month_number(cell: Any) -> int | None:
+    return _NAMES.month(cell.rstrip(".")) if isinstance(cell, str) else None
 
 
 def with_year(cell: Any, year: int) -> str | None:

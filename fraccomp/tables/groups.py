@@ -14,6 +14,9 @@ REPLICATES, SUM = "replicates", "sum"
 REMEDY = "Choose one with where (--where), or say how to join them: pool='sum' or 'replicates' (--pool)."
 
 _REPLICATE = re.compile(r"rep(licate|eat|etition)?s?([^a-z].*)?")
+_TOTAL = re.compile(
+    r"(grand )?totale?s?|all( \w+)?|overall|both( sexes)?|world|global|national|(ins)?gesamt|tous|todos"
+)
 _MOST_LABELS = 6
 
 Floats = NDArray[np.float64]
@@ -26,6 +29,16 @@ def warn_of_series(table: Table, times: Floats, used: Collection[int]) -> bool:
         kinds = (f"'{table.names[at] or at + 1}' ({_listed(table.cells(at))})" for at in labels)
         warn(f"Times repeat, once for each {' and '.join(kinds)}, so several series are taken for one. {REMEDY}")
     return bool(labels)
+
+
+def warn_of_totals(table: Table, used: Collection[int]) -> None:
+    for at in sorted({*range(len(table.names))} - {*used}):
+        labels = {*map(str, table.cells(at))}
+        if len(labels) > 1 and (total := min((each for each in labels if _TOTAL.fullmatch(plain(each))), default=None)):
+            warn(
+                f"The rows with {table.names[at]} = '{total}' seem to be totals of others, so the sum counts those "
+                "twice. Choose the rows with where (--where)."
+            )
 
 
 def summed(source: str, times: Floats, columns: dict[str, Floats]) -> tuple[Floats, dict[str, Floats]]:

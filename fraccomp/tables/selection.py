@@ -80,6 +80,9 @@ def _key(cell: Any) -> str | float:
 def _spellings(label: Any, encoding: str) -> Iterator[Any]:
     """A code page is chosen by the header alone, so a label may have been decoded by the wrong one."""
     yield label
-    for page in CODE_PAGES if isinstance(label, str) and encoding in CODE_PAGES else ():
-        with suppress(UnicodeError):
-            yield label.encode(page).decode(encoding, "replace")
+    if isinstance(label, str):
+        with suppress(UnicodeError):  # an argument in an ASCII locale
+            yield (label := label.encode(errors="surrogateescape").decode())
+        for page in ("utf-8", *CODE_PAGES) if encoding in CODE_PAGES else ():
+            with suppress(UnicodeError):
+                yield label.encode(page).decode(encoding, "replace")

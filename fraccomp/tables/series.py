@@ -51,6 +51,7 @@ def read_series(data: Any, wanted: Collection[str], reading: Reading) -> Series:
     table, times, earlier = _from_origin(table, times)
     columns = {name: _values(table, at, reading) for name, at in places.items()}
     if reading.pool == groups.SUM:
+        groups.warn_of_totals(table, [*parts, *places.values()])
         times, columns = groups.summed(table.source, times, columns)
     elif reading.pool is None:
         for known in {np.isfinite(values).tobytes(): np.isfinite(values) for values in columns.values()}.values():

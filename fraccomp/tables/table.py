@@ -129,7 +129,10 @@ def _below_header(path: Path, grid: Grid, start: list[Row], where: Any) -> Opene
     start = [row for row in start if _has_content(row[1])]
     rows = (row for row in grid.rows() if start and row[0] > start[0][0] and _has_content(row[1]))
     if (first := next(rows, None)) is None:
-        raise FraccompError(f"{source} holds no table. It needs a row of names, and rows of numbers below that.")
+        raise FraccompError(
+            f"{source} holds no table. It needs a row of names, and rows of numbers below that. Times along the header "
+            "must be numbers, dates or weeks such as 2021-W01."
+        )
     header = start[0][1]
     names = ["" if cell is None else str(cell) for cell in header[grid.separator == SPACES and header[0] == "#" :]]
     table = Table(source, names, [], grid.separator, "line" if grid.sheet is None else "row", grid.encoding)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
+from dateutil.relativedelta import relativedelta
 from numpy.typing import NDArray
 
 from fraccomp.errors import FraccompError, warn
@@ -37,7 +38,21 @@ class Calendar(NamedTuple):
         return np.array(seconds) / SECONDS[self.unit]
 
     def date(self, time: float) -> datetime:
-        return self.origin + timedelta(seconds=round(time * SECONDS[self.unit]))
+        try:
+            return self.origin + timedelta(seconds=round(time * SECONDS[self.unit]))
+        except OverflowError:
+            raise FraccompError(f"t = {time:g} {self.unit} is past the year 9999. Check the unit of time.") from None
+
+    def later_months(self, times: NDArray[np.float64], count: int) -> NDArray[np.float64] | None:
+        """So many more times, if these go by whole months: on one day of the month, or on its last."""
+        last = [*map(self.date, times[-6:].tolist())]
+        days = {31 if (each + timedelta(1)).day == 1 else each.day for each in last}
+        months = np.diff([12 * each.year + each.month for each in last])
+        if len(days) > 1 or not len(months) or months.min() < 1:
+            return None
+        self.date(times[-1] + (count + 1) * (times[-1] - times[-2]))  # refuses a year that is out of range
+        step = relativedelta(months=int(months.min()))
+        return self.times([last[-1] + step * ahead + relativedelta(day=min(days)) for ahead in range(1, count + 1)])
 
 
 def date_text(moment: datetime) -> str:

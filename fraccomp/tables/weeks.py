@@ -42,7 +42,7 @@ def spelled(cell: Any) -> Week | None:
 
 def are_named(header: str) -> bool:
     return bool(
-        re.search(r"week(?!day|ly)|woche(?!ntag)|semaine|semana|settimana|(^|[^a-z])([kcey]w|wk|se)$", plain(header))
+        re.search(r"week(?!day|ly)|woche(?!ntag)|semaine|semana|settimana|(^|[^a-z])([kceym]w|wk|se)$", plain(header))
     )
 
 

@@ -92,6 +92,8 @@ def test_other_commands_take_the_values_of_a_saved_fit(cli, fit, tmp_path):
     assert cli("report", "flu.py", "-o", "plain.tex", *skipped)[0] == 0
     assert r"Smith\_2020" in (tmp_path / "plain.tex").read_text(encoding="utf-8")
 
+    (tmp_path / "flu.py").write_text(SPEC.replace("new - gamma * I", "new - 1.01 * gamma * I"))
+    assert "fitted with, in its equations" in cli("run", "flu.py", "--fit", "fit.json")[2]
     (tmp_path / "flu.py").write_text(SPEC.replace("I: 0.001", "I: 0.002").replace("Caputo", "CaputoFabrizio"))
     assert "fitted with, in the operator, I" in cli("run", "flu.py", "--fit", "fit.json")[2]
 

@@ -75,9 +75,11 @@ def test_series_are_joined_as_asked(read):
     assert len(read(BY_TWO, pool="replicates")[0]) == 24
     with pytest.warns(FraccompWarning, match="fewer than 2 rows"):
         read(BY_CODE.rpartition("\n")[0], pool="sum")
+    with pytest.warns(FraccompWarning, match="age = 'Total' seem to be totals"):
+        read(BY_TWO.replace("old", "Total"), pool="sum")
     with pytest.warns(FraccompWarning, match="total of the others"):
         read(
-            lines("t,age,cases", [(t, age, n * t) for t in (1, 2) for age, n in (("a", 1), ("b", 2), ("all", 3))]),
+            lines("t,age,cases", [(t, age, n * t) for t in (1, 2) for age, n in (("a", 1), ("b", 2), ("c", 3))]),
             pool="sum",
         )
 
@@ -147,6 +149,8 @@ SEASON = [date(2021, 10, 4) + timedelta(weeks=n) for n in range(22)]
         *(("when", style) for style in ("%G%V", "%G-%V", "%G/%V", "%V/%G", "%G-W%V", "%GW%V", "%G w%V", "%G-W%V-1")),
         *(("when", style) for style in ("W%V %G", '"Week %V, %G"', "%G-KW%V", "SE %V/%G", "%G-S%V", "%G_%V")),
         ("epiweek", "%G%V"),
+        ("year_week", "%G.%V"),
+        ("Meldejahr,MW", "%G,%V"),
         ("year,week", "%G,%V"),
         ("week,year", "%V,%G"),
         ("REGION TYPE,YEAR,WEEK", "National,%G,%V"),
@@ -162,7 +166,7 @@ def test_weeks_across_new_year(read, header, style):
 
 def test_a_column_of_weeks_is_joined_with_its_years(read):
     content = lines("year,week,cases", [(f"{day:%G,%V}", n) for n, day in enumerate(SEASON)])
-    for time in ("week", ["year", "week"], "year,week"):
+    for time in ("week", ["year", "week"], "year,week", "week,year"):
         assert read(content, time=time, time_unit="weeks")[0] == [*range(22)]
     with pytest.warns(FraccompWarning, match="t counts days"):
         read(content, time="week")
@@ -170,6 +174,31 @@ def test_a_column_of_weeks_is_joined_with_its_years(read):
     with pytest.raises(FraccompError, match=r"start again at New Year.*--year"):
         read(alone)
     assert read(alone, year=2021, time_unit="weeks")[0] == [*range(22)]
+
+
+@pytest.mark.parametrize(
+    ("header", "numbers", "days"),
+    [
+        ("week", [50, 51, 52, 1], [0, 7, 14, 21]),
+        ("week", [52, 1, 2], [0, 7, 14]),
+        ("KW", [50, 51, 2, 3], [0, 7, 28, 35]),
+        ("month", [11, 12, 1, 2], [0, 30, 61, 92]),
+    ],
+)
+def test_numbers_that_start_again_at_new_year_ask_for_the_year(read, header, numbers, days):
+    for rows in (numbers, numbers[::-1]):
+        with pytest.raises(FraccompError, match="start again at New Year"):
+            read(lines(f"{header},cases", [(number, 1) for number in rows]))
+    assert read(lines(f"{header},cases", [(number, 1) for number in numbers]), year=2021)[0] == days
+
+
+def test_columns_that_make_a_date_or_do_not(read):
+    assert read("Year,Month,cases\n2021,Dec,1\n2022,Jan,2\n2022,February,3")[0] == [0, 31, 62]
+    for time in ("year,quarter", "year,day", "year,week,day"):
+        with pytest.raises(FraccompError, match="make no date"):
+            read("year,quarter,week,day,cases\n2021,1,1,1,5\n2021,2,14,20,6", time=time)
+    with pytest.warns(FraccompWarning, match="years are taken for replicates"):
+        read(lines("week,cases", [(number % 52 + 1, 1) for number in range(70)]))
 
 
 def test_weeks_that_served_as_numbers_still_do(read):
@@ -209,8 +238,8 @@ def test_the_header_tells_weeks_from_months(read):
         == read("year,month,cases\n2021,11,1\n2021,12,1\n2022,1,1")[0]
         == [0, 30, 61]
     )
-    with pytest.raises(FraccompError, match="neither a number nor a whole date"):
-        read("season,cases\n2018/19,1\n2019/20,2\n2020/21,3")
+    with pytest.raises(FraccompError, match="'2003/04' is a season"):
+        read("season,cases\n2003/04,1\n2004/05,2\n2005/06,3")
 
 
 @pytest.mark.parametrize(
@@ -320,6 +349,14 @@ def test_a_list_of_cases_is_counted_by_date(read):
 def test_cases_that_are_not_counted_are_pointed_out(read, content, reading, message):
     with pytest.warns(FraccompWarning, match=message):
         read(content, **reading)
+
+
+def test_cases_are_counted_by_the_calendars_months(read):
+    by_month = "onset\n2020-01\n2020-02\n2020-02\n2020-04"
+    assert read(by_month, count_per="month") == ([31, 60, 91, 121], [1, 2, 0, 1])
+    assert read("onset\n2020-01-20\n2020-02-01\n2020-02-29", count_per="month") == ([31, 60], [1, 2])
+    with pytest.raises(FraccompError, match="dated by the month"):
+        read(by_month, count_per="week")
 
 
 def test_a_table_of_counts_is_not_taken_for_a_list(read):

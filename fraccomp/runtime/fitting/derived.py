@@ -12,7 +12,7 @@ from fraccomp.runtime.fitting.uncertainty import Uncertainty
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.native.progress import Progress
 from fraccomp.runtime.problem.task import Options
-from fraccomp.runtime.sweeps.request import COURSE, read_quantities
+from fraccomp.runtime.sweeps.request import COURSE, PEAK, PEAK_TIME, read_quantities
 from fraccomp.runtime.sweeps.sweep import Wishes, sweep
 
 _TOLERANCE, _PEAK_NOISE = 1e-9, 1e-8
@@ -47,9 +47,17 @@ def quantities(estimate: Estimate, keep: Any, t_end: Any, values: Floats, tol: f
     }
     accuracy = predictor.options if predictor.chatters else {"tol": tol}
     options = Options(predictor.sampling.t_end if t_end is None else t_end, **given, **accuracy)
+    peaks = dict.fromkeys(f"{PEAK_TIME}:{each.series}" for each in wanted if each.kind in (PEAK, PEAK_TIME))
+    keep = [*(each.label for each in wanted), *peaks]
     found = sweep(
         unknowns.model, Wishes(None, dict(zip(unknowns.names, values.T, strict=True)), keep, None, None), options
     )
+    for label in peaks:
+        if np.mean(found[label] >= (1 - 1e-9) * options.t_end) > 0.01:
+            warn(
+                f"{label.partition(':')[2]} may still be rising at t = {options.t_end:g}, which is then taken for its "
+                "peak. Give a later t_end (--t-end)."
+            )
     return {each.label: np.asarray(found[each.label]) for each in wanted}
 
 

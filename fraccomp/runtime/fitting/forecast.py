@@ -184,7 +184,8 @@ class Forecaster:
         ends, root_weights = [(1 - level) / 2, (1 + level) / 2], self._root_weights(channel)
         centres = np.maximum(draws.centre, 0) if channel.likelihood.by_log else draws.centre
         values, totals = np.full((2, 3, len(self._times)), np.nan)
-        known = dict(zip(*channel.totals, strict=True)) if channel.totals else {}
+        fitted = {*channel.times, *channel.starts}  # a total that the fit left out may be wrong
+        known = {time: total for time, total in zip(*channel.totals or ((), ()), strict=True) if time in fitted}
         centre = 0.0 if channel.starts[0] == 0 and 0 not in known else np.nan
         total = np.full(self._count, centre)
         for row, start in enumerate(self._starts.tolist()):
@@ -219,7 +220,9 @@ def _row_times(observed: Observations, t_end: float) -> Floats:
     rows, period, end = observed.rows, periods.usual_period(observed.rows), t_end * (1 + 1e-12)
     if (count := max(0, math.floor((end - rows[-1]) / period))) + (rows <= end).sum() > MAX_ROWS:
         raise FraccompError(f"The forecast would have over {MAX_ROWS:,} rows, one every {period:g}. Forecast less far.")
-    times = np.append(rows[rows <= end], rows[-1] + period * np.arange(1, count + 1))
+    by_month = observed.calendar and observed.calendar.later_months(rows, count + 1)
+    times = np.append(rows, rows[-1] + period * np.arange(1, count + 1) if by_month is None else by_month)
+    times = times[times <= end]
     if (
         not any(channel.target.has_period for channel in observed.channels)
         and not np.isclose(times, t_end, 1e-9, 0).any()

@@ -42,8 +42,13 @@ def of_counts(series: Series, column: str) -> Spans:
         )
     values = np.where(np.isnan(starts), np.nan, values)
     known = np.isfinite(values)
-    _warn_of_missing_rows(column, times[known], (times - starts)[known], values[known])
-    return Spans(values, starts)
+    _warn_of_odd_periods(column, times[known], starts[known], values[known], series.calendar is not None)
+    if (stride := _stride(known, 2)) and np.diff(times).all():
+        warn(
+            f"'{column}' has a value in one row of every {stride}, and each is taken to cover only the time since the "
+            "row before. If it covers the time since the value before, remove the empty rows."
+        )
+    return _by_report(column, times, Spans(values, starts))
 
 
 def of_totals(series: Series, column: str, counts_from_start: bool, may_fall: bool) -> Spans:
@@ -69,24 +74,53 @@ def of_totals(series: Series, column: str, counts_from_start: bool, may_fall: bo
         rises[np.convolve(falls, [1, 1, 1])[1:-1] > 0] = np.nan
     spans = Spans(np.full(len(series.times), np.nan), np.zeros(len(series.times)))
     spans.values[known], spans.starts[known] = rises, np.append(0, times)[:-1]
-    return spans
+    return _by_report(column, series.times, spans)
 
 
 def places(times: Floats) -> str:
     return f"t = {times[0]:g}" + (f" and {len(times) - 1:,} more" if len(times) > 1 else "")
 
 
-def _warn_of_missing_rows(column: str, times: Floats, lengths: Floats, values: Floats) -> None:
-    """A long period with no more in it than its neighbours is likely an ordinary one, after absent rows."""
-    if len(times) < 4:
-        return
-    usual = np.median(lengths)
-    if (ordinary := np.abs(lengths - usual) <= _ALIKE * usual).mean() < 0.6:
+def _stride(marked: np.ndarray, least: int) -> int | None:
+    """The number of rows from one marked row to the next, if that is regular."""
+    steps = np.diff(np.flatnonzero(marked))
+    return (
+        int(steps.min()) if len(steps) >= 3 and steps.min() >= least and np.mean(steps == steps.min()) > 0.7 else None
+    )
+
+
+def _by_report(column: str, times: Floats, spans: Spans) -> Spans:
+    """Weekly reports in a daily file have 0 between them. Each then covers the time since the one before."""
+    reported = np.nan_to_num(spans.values) != 0
+    stride = _stride(reported, 3)
+    if not stride or np.mean(spans.values[~reported] == 0) < 0.7 or np.median(spans.values[reported]) < 5:
+        return spans
+    warn(
+        f"'{column}' changes in one row of every {stride}, so each such value is taken to cover the time since the one before."
+    )
+    values, starts = np.where(reported, spans.values, np.nan), spans.starts.copy()
+    first, *later = np.flatnonzero(reported)
+    starts[later] = times[[first, *later[:-1]]]
+    values[first] = np.nan  # its period is not known
+    return Spans(values, starts)
+
+
+def _warn_of_odd_periods(column: str, times: Floats, starts: Floats, values: Floats, are_dated: bool) -> None:
+    """An odd one among regular ones is likely regular too: rows are absent, or the origin falls within it."""
+    lengths = times - starts
+    if len(times) < 4 or (ordinary := np.abs(lengths / (usual := np.median(lengths)) - 1) <= _ALIKE).mean() < 0.6:
         return
     nearby = np.expm1(np.interp(times, times[ordinary], np.log1p(np.abs(values[ordinary]))))
-    if (suspect := (lengths > 1.7 * usual) & (values < 1.4 * nearby)).any():
+    is_alone = ~ordinary & np.append(True, ordinary[:-1]) & np.append(ordinary[1:], True)
+    looks_ordinary = np.where(lengths > usual, values < 1.4 * nearby, values > 0.8 * nearby)
+    if (suspect := is_alone & (looks_ordinary | ((starts == 0) & are_dated))).any():
+        length = lengths[suspect][0]
+        remedy = (
+            "add a row with an empty cell where its period starts"
+            if length > usual
+            else "give an earlier origin, or leave its cell empty"
+        )
         warn(
-            f"The value of '{column}' at {places(times[suspect])} is taken to cover the {lengths[suspect][0]:g} since "
-            f"the row before, or the start, but looks like one for the usual {usual:g}. If so, add a row with an "
-            "empty cell where its period starts."
+            f"The value of '{column}' at {places(times[suspect])} is taken to cover the {length:g} since the row "
+            f"before, or the start, while the others cover {usual:g}. If it does too, {remedy}."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from fraccomp.errors import FraccompError, warn
 from fraccomp.runtime.fitting import derived
 from fraccomp.runtime.fitting.forecast import Forecast, Forecaster
-from fraccomp.runtime.fitting.sampler import Chains, run_chains
+from fraccomp.runtime.fitting.sampler import Chains, Goal, run_chains
 from fraccomp.runtime.fitting.search import Estimate
 from fraccomp.runtime.fitting.uncertainty import Uncertainty
 from fraccomp.runtime.problem import arguments
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 MAX_DRAWS = 100_000
 
-_FEWEST_EFFECTIVE = 400  # below which R-hat means little
-_MIXED, _ROUGHLY_MIXED = 1.01, 1.05
+# With fewer effective draws, R-hat means little. A band needs less than a published posterior does.
+_THOROUGH, _ROUGH = Goal(400, 1.01, 8_000), Goal(400, 1.05, 2_000)
 _MOST_SOLVES = 4_000
 
 
@@ -104,8 +104,8 @@ def sample(
         raise FraccompError(f"draws is {count:,}; the limit is {MAX_DRAWS:,}.")
     if not len(estimate.point.values):
         raise FraccompError("This fit estimates nothing, and so has no posterior.")
-    seed, r_hat = arguments.seed(seed), _ROUGHLY_MIXED if roughly else _MIXED
-    chains = run_chains(estimate, spread, priors, max(count, _FEWEST_EFFECTIVE), r_hat, seed)
+    seed, goal = arguments.seed(seed), _ROUGH if roughly else _THOROUGH
+    chains = run_chains(estimate, spread, priors, goal._replace(effective_size=max(count, goal.effective_size)), seed)
     posterior = Posterior(estimate, chains, count, level, seed)
     if not chains.have_mixed:
         worst = max(posterior.r_hat, key=posterior.r_hat.__getitem__)

@@ -80,6 +80,7 @@ class Fit:
             "bounds": {name: [*pair] for name, pair in unknowns.bounds.items()},
             "operators": [title for title, _, _ in unknowns.model.operators],
             "varying_controls": [name for name in given["controls"] if name not in constant],
+            "probes": saved.probes(unknowns.problem(values), solution),
             "searches": [int(agreeing), len(estimate.rivals)],
             "assumptions_hold": not broken,
             "order_one_held_back": bool(self.order_one and self.order_one._handicap),

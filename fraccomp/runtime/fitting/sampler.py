@@ -1,7 +1,6 @@
 """Markov chains for the posterior: emcee's walkers, in rounds that grow until the chains have mixed."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import emcee
@@ -19,7 +18,7 @@ from fraccomp.runtime.native.progress import Progress
 from fraccomp.runtime.problem import arguments
 
 _FEWEST_WALKERS = 32
-_WARM_UP, _FIRST_ROUND, _LONGEST_ROUND = 50, 100, 8_000  # steps
+_WARM_UP, _FIRST_ROUND = 50, 100  # steps
 _CANDIDATES = 8  # for each walker, at the start
 _TAILS = 5  # the degrees of freedom of the proposal
 _SOLVER_ERROR = 0.1  # of all the residuals together, in standard deviations
@@ -90,14 +89,18 @@ class Density:
         return found
 
 
-def run_chains(
-    estimate: Estimate, spread: Uncertainty, priors: Mapping[str, Any] | None, effective: int, r_hat: float, seed: int
-) -> Chains:
+class Goal(NamedTuple):
+    effective_size: int
+    r_hat: float
+    longest_round: int  # in steps; a quarter of that if the walkers are solved one by one
+
+
+def run_chains(estimate: Estimate, spread: Uncertainty, priors: Any, goal: Goal, seed: int) -> Chains:
     """Each round is warm-up for the next, and straightens its coordinates. Only the last is kept."""
     density, random = Density(estimate, priors), np.random.default_rng(seed)
     centre = density.unknowns.shares(estimate.point.values)
     density.refine(spread.probes(centre))
-    points, steps, longest = _first_points(density, centre, spread, random), _WARM_UP, max(_LONGEST_ROUND, effective)
+    points, steps = _first_points(density, centre, spread, random), _WARM_UP
     chain = points[None]
     while True:
         chain, logs = _round(density, points, chain[len(chain) // 4 :], steps, random)
@@ -105,9 +108,12 @@ def run_chains(
         with np.errstate(all="ignore"):
             mixing = np.array([array_stats.rhat(own) for own in by_walker], float)
             sizes = np.array([array_stats.ess(own, method="bulk") for own in by_walker], float)
-        shortfall = np.nan_to_num(max(effective / sizes.min(), (mixing.max() - 1) / (r_hat - 1)), nan=np.inf)
+        shortfall = np.nan_to_num(
+            max(goal.effective_size / sizes.min(), (mixing.max() - 1) / (goal.r_hat - 1)), nan=np.inf
+        )
         points, is_settled = _without_strays(chain, logs, random)
         is_settled &= not density.refine(points[:8]) and steps > _WARM_UP
+        longest = max(goal.longest_round // (1 if density.ensemble.steps else 4), goal.effective_size)
         if (is_settled and shortfall <= 1) or steps >= longest:
             flat = chain.reshape(-1, chain.shape[2])
             return Chains(density.values(flat), density.spreads(flat), mixing, sizes, bool(shortfall <= 1))

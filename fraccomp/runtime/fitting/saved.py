@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, abridged, warn
+from fraccomp.runtime.problem.problem import Problem
+from fraccomp.runtime.results.solution import Solution
 from fraccomp.storage.files import replacing, with_nulls
 
 FORMAT = 1
 MAX_BYTES = 200_000_000
 
+_PROBES = 7
 _REMEDY = "Save one with fraccomp fit ... -o fit.json, or with fit.save."
 _NUMBERS, _PAIR, _TEXTS, _BY_NAME = [float], (float, float), [str], {str: float}
 _SUMMARY = {
@@ -45,6 +48,7 @@ _SHAPE = {
     **dict.fromkeys(("operators?", "varying_controls?"), _TEXTS),
     "arguments?": {"params": _BY_NAME, "initial": {str: object}},
     "t_end?": float,
+    "probes?": [{"t": float, "states": _BY_NAME, "rates": _BY_NAME}],
     "searches?": (int, int),
     "order_test?": {"statistic": float, "p_value": float},
     "derived?": {str: dict.fromkeys(("estimate", "low", "high"), float)},
@@ -119,6 +123,8 @@ def arguments_for(record: dict[str, Any], module: Any, path: Path) -> dict[str, 
     changed = [name for name, value in then.items() if not math.isclose(now.get(name, value), value, rel_tol=1e-9)]
     if (record.get("operators") or None) not in (None, [title for title, _, _ in model.operators]):
         changed.insert(0, "the operator")
+    if not changed and not all(_agrees(problem, probe) for probe in record.get("probes") or ()):
+        changed.append("its equations")
     if changed:
         warn(
             f"The spec differs from the one that {path} was fitted with, in {abridged(changed, 6)}. The estimates may "
@@ -136,6 +142,29 @@ def arguments_for(record: dict[str, Any], module: Any, path: Path) -> dict[str, 
     return found
 
 
+def probes(problem: Problem, solution: Solution) -> list[dict[str, Any]]:
+    """The right sides and the outputs at some points of the solution, by which a change to the equations shows."""
+    found = []
+    for at in np.linspace(0, len(solution.t) - 1, _PROBES).astype(int):
+        t, states = float(solution.t[at]), dict(zip(problem.model.states, solution.y[:, at].tolist(), strict=True))
+        found.append({"t": t, "states": states, "rates": _rates(problem, t, states)})
+    return found
+
+
+def _rates(problem: Problem, t: float, states: dict[str, float]) -> dict[str, float]:
+    model, controls = problem.model, problem.controls.constants
+    y = np.array([states.get(name, 0.0) for name in model.states])
+    values = [*problem.rates(t, y, controls[0]), *problem.outputs(np.array([t]), y[:, None], controls)[:, 0]]
+    return dict(zip((*model.states, *model.outputs), map(float, values), strict=True))
+
+
+def _agrees(problem: Problem, probe: dict[str, Any]) -> bool:
+    now = _rates(problem, probe["t"], probe["states"])
+    pairs = np.reshape([(now[name], value) for name, value in probe["rates"].items() if name in now], (-1, 2))
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    return np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-13 * np.abs(pairs).max(initial=0))
+
+
 def long_table(record: dict[str, Any]) -> dict[str, np.ndarray]:
     """A row for each value of the data. A forecast adds its later rows, and the band of all."""
     parts = []
@@ -146,6 +175,8 @@ def long_table(record: dict[str, Any]) -> dict[str, np.ndarray]:
             rows = {key: np.array(band[key])[later] if key in band else np.full(later.sum(), np.nan) for key in part}
             part = {key: np.append(part[key], rows[key]) for key in part}
             part |= {end: np.interp(part["t"], band["t"], band[end]) for end in ("low", "high")}
+        if any(each.get("cumulative") for each in record["columns"].values()):
+            part["differenced"] = np.full(len(part["t"]), bool(column.get("cumulative")))
         parts.append({"column": np.full(len(part["t"]), name, object), **part})
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 import fraccomp
 from fraccomp import AtanganaBaleanu, Caputo, FraccompError, FraccompWarning, Model, OptimalControl, build
-from fraccomp.runtime.fitting import sampler
+from fraccomp.runtime.fitting import posterior, sampler
 from fraccomp.runtime.fitting.ensemble import Ensemble
 from fraccomp.runtime.fitting.transport import Transport
 from generated import sir
@@ -164,7 +164,7 @@ def test_a_seed_gives_the_same_draws_and_ctrl_c_stops_them_quietly(counted, monk
 
 
 def test_chains_that_have_not_mixed_say_so(counted, monkeypatch):
-    monkeypatch.setattr(sampler, "_LONGEST_ROUND", 1)
+    monkeypatch.setattr(posterior, "_THOROUGH", sampler.Goal(400, 1.01, 1))
     monkeypatch.setattr(sampler, "_independent", lambda points, _: (points, np.zeros(len(points))))
     with pytest.warns(FraccompWarning, match="have not mixed"):
         assert not counted.sample(10).converged
@@ -258,6 +258,24 @@ def test_a_running_total_goes_on_from_the_last_one_with_its_dates():
     assert later.date.iloc[-1] == pd.Timestamp("2020-07-05") and len(fit.plot(126).axes) == 2
     width = later.all_high.iloc[-1] - later.all_low.iloc[-1]
     assert 1 < width / (2 * 1.96 * later.all_increase.sum() ** 0.5) < 1.2
+
+
+def test_a_forecast_does_not_go_on_from_a_total_that_was_left_out():
+    totals = poisson(0).cumsum()
+    with pytest.warns(FraccompWarning, match="falls at t = 98"):
+        last = fitted([*totals[:-1], totals[-1] // 10], cumulative=True).forecast(105).iloc[-1]
+    assert last.cases == pytest.approx(totals[-1] + weekly(weeks=15)[-1], rel=0.005)
+
+
+def test_monthly_rows_go_on_by_the_month(line):
+    data = pd.Series(line[2], pd.date_range("2020-02-01", periods=12, freq="MS"))
+    fit = build(Model({y: slope}, None, {slope: 0}, {y: 9})).fit(data, observe={"y": "y"}, estimate={"slope": (-1, 1)})
+    assert fit.forecast(450).date.tolist()[12:15] == [*pd.date_range("2021-02-01", periods=3, freq="MS")]
+
+
+def test_a_peak_that_is_still_to_come_is_not_taken_from_the_end(counted):
+    with pytest.warns(FraccompWarning, match="I may still be rising at t = 30"):
+        counted.derived("peak:I", t_end=30)
 
 
 def test_a_forecast_keeps_the_times_of_an_array_of_controls():

@@ -152,8 +152,19 @@ def test_a_period_that_straddles_a_later_origin_is_left_out():
     options = {"observe": {"cases": INTEGRAL}, "estimate": BOUNDS, "params": {"alpha": 1}, "initial": INITIAL}
     with pytest.warns(FraccompWarning, match="1 row is before the origin"):
         assert sir.fit(data, origin="2020-03-01", starts=2, **options).params == pytest.approx(TRUTH, rel=1e-4)
-    with pytest.warns(FraccompWarning, match="2 rows are before the origin"):
+    with warnings.catch_warnings(action="ignore"):
         assert sir.fit(data, origin="2020-03-02", starts=2, **options).to_dataframe().t[0] == 13
+        assert "cover the 3 since" in sir.fit(data[2:], origin="2020-03-05", starts=2, **options).warnings[0]
+
+
+def test_weekly_reports_in_a_daily_file():
+    days, counts = np.arange(1, 99), np.zeros(98)
+    counts[6::7] = poisson(0)
+    for values, options in ((counts, {}), (counts.cumsum(), {"cumulative": True})):
+        with pytest.warns(FraccompWarning, match="changes in one row of every 7"):
+            assert fitted(values, times=days, **options).params == pytest.approx(TRUTH, rel=0.02)
+    with warnings.catch_warnings(action="ignore"):
+        assert "remove the empty rows" in fitted(np.where(counts, counts, np.nan), times=days).warnings[0]
 
 
 @pytest.mark.parametrize(
