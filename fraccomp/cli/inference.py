@@ -113,7 +113,7 @@ class Study:
         source = self._posterior or fit
         derived = self._r0(source) | (source.derived(wishes.keep) if wishes.keep else {})
         self._added["derived"] = {label: interval._asdict() for label, interval in derived.items()}
-        if needs_forecast or fit._observed.t_end > fit._observed.rows[-1]:
+        if needs_forecast or fit._observed.t_end > fit._observed.last:
             try:
                 (forecast := source._forecast(fit._observed.t_end, fit.level)).table(fit._observed)
                 self._forecast = forecast

@@ -61,14 +61,14 @@ def quantities(estimate: Estimate, keep: Any, t_end: Any, values: Floats, tol: f
     return {each.label: np.asarray(found[each.label]) for each in wanted}
 
 
-def profiled(estimate: Estimate, spread: Uncertainty, keep: Any, t_end: Any, level: float) -> dict[str, Interval]:
+def profiled(estimate: Estimate, uncertainty: Uncertainty, keep: Any, t_end: Any, level: float) -> dict[str, Interval]:
     """Each interval holds what the quantity can be while the deviance stays below a profile's threshold."""
     centres, found = quantities(estimate, keep, t_end, estimate.point.values[None], _TOLERANCE), {}
     with Progress(2 * len(centres), "Profiling what follows from the estimates") as progress:
         for done, (label, (centre,)) in enumerate(centres.items()):
             quantity, ends = _Quantity(estimate, label, t_end), []
             for side in (-1, 1):
-                ends.append(quantity.end(float(centre), spread, side * spread.quantile(level)))
+                ends.append(quantity.end(float(centre), uncertainty, side * uncertainty.quantile(level)))
                 progress.reach(2 * done + len(ends))
             found[label] = Interval(float(centre), *ends)
     return found
@@ -96,11 +96,11 @@ class _Quantity(NamedTuple):
         below, above = np.clip([values - steps, values + steps], unknowns.low, unknowns.high)
         return -np.subtract(*self.at(np.vstack([below, above])).reshape(2, -1)) / (above - below).diagonal()
 
-    def end(self, centre: float, spread: Uncertainty, reach: float) -> float:
+    def end(self, centre: float, uncertainty: Uncertainty, reach: float) -> float:
         """A penalty pulls the quantity towards a target, which moves until the fit has worsened to the threshold."""
         best, side, reach = self.estimate.point.values, np.sign(reach), abs(reach)
         stretch = self.estimate.misfit.predictor.unknowns.stretch(best)
-        error = float(np.linalg.norm(spread.axes @ (self.gradient(best) * stretch)))
+        error = float(np.linalg.norm(uncertainty.axes @ (self.gradient(best) * stretch)))
         if not (error > _TOLERANCE * abs(centre) and self.estimate.is_smooth):
             return float(centre + side * reach * error)
         within, beyond, pull = _Trial(0.0, 0.0, centre, best), None, reach / 2

@@ -14,7 +14,7 @@ from fraccomp.runtime.fitting.predictor import Predictor
 from fraccomp.runtime.fitting.profile import BetterFit, corrected
 from fraccomp.runtime.fitting.result import Fit
 from fraccomp.runtime.fitting.search import Estimate, misses_a_pulse, search, settle
-from fraccomp.runtime.fitting.uncertainty import Uncertainty, uncertainty
+from fraccomp.runtime.fitting.uncertainty import Uncertainty, linearise
 from fraccomp.runtime.fitting.unknowns import Unknowns
 from fraccomp.runtime.guards.failures import NeedsEqualSteps
 from fraccomp.runtime.model.definition import Definition
@@ -99,23 +99,23 @@ def _fit(
                 estimate = estimated(estimate.misfit.predictor.adaptive(), True)
         except NeedsEqualSteps:
             estimate = estimated(Predictor.on_grid(*place, chatters=True), True)
-    estimate, spread = _with_intervals(estimate, request)
+    estimate, uncertainty = _with_intervals(estimate, request)
     with collecting_warnings() as of_the_solve:
         options = Options(
             observed.t_end, **unknowns.arguments(estimate.point.values), **estimate.misfit.predictor.options
         )
         solution = solve(read_task(unknowns.model, options))
-    found = (*observed.warnings, *diagnose(estimate, spread), *of_the_solve)
-    return Fit(estimate, spread, request, solution, order_one, found)
+    found = (*observed.warnings, *diagnose(estimate, uncertainty), *of_the_solve)
+    return Fit(estimate, uncertainty, request, solution, order_one, found)
 
 
 def _with_intervals(estimate: Estimate, request: Request) -> tuple[Estimate, Uncertainty]:
     for _ in range(_MOST_ESCAPES):
         try:
-            return estimate, corrected(estimate, uncertainty(estimate, request.level), request.level)
+            return estimate, corrected(estimate, linearise(estimate, request.level), request.level)
         except BetterFit as better:
             estimate = settle(estimate.misfit, estimate.rivals, better.args[0], request.steps is request.tol is None)
-    return estimate, uncertainty(estimate, request.level)
+    return estimate, linearise(estimate, request.level)
 
 
 def _read(model: Definition, observed: Observations, request: Request) -> tuple[Unknowns, Request, Task]:

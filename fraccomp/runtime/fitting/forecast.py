@@ -52,6 +52,13 @@ class Forecast(NamedTuple):
             table["date"] = np.array([*map(observed.calendar.date, self.times.tolist())], object)
         return table
 
+    def beside(self, channel: Channel) -> dict[str, list[float]]:
+        """The band to show with the data. A value that joins several rows' periods has none."""
+        band = np.vstack([self.times, self.bands[channel.column].values])
+        joined = self.times.searchsorted(channel.times) > self.times.searchsorted(channel.starts, "right")
+        kept = np.isfinite(band[1]) & ~np.isin(self.times, channel.times[joined])
+        return dict(zip(("t", "fitted", "low", "high"), band[:, kept].tolist(), strict=True))
+
 
 class _Draws(NamedTuple):
     """For one channel."""
@@ -78,25 +85,25 @@ class Forecaster:
                     "that."
                 )
 
-    def linearised(self, spread: Uncertainty, level: float) -> Forecast | None:
+    def linearised(self, uncertainty: Uncertainty, level: float) -> Forecast | None:
         """None if the model bends too much over the estimate's uncertainty."""
         unknowns, best = self._predictor.unknowns, self._estimate.point.values
         centres, shares = self._means(self._predictor.series(best)), unknowns.shares(best)
         derivatives = self._predictor.derivatives(best) * unknowns.stretch(best)[:, None, None]
         lines = [_line(*each) for each in zip(self._observed.channels, centres, self._means(derivatives), strict=True)]
-        moves = spread.probes(shares) - shares
+        moves = uncertainty.probes(shares) - shares
         centre, expected = self._stabilised(centres), self._stabilised([line(moves, slice(None)) for line in lines])
         allowed = _NEARLY_LINEAR * np.sqrt(4 + ((expected - centre) ** 2).sum(axis=0) / 2)
         jacobian = self._estimate.misfit.jacobian(best) * unknowns.stretch(best)
         for move, own in zip(moves, expected, strict=True):
-            probes = self._probes(shares + move, jacobian @ move, spread.axes.T @ spread.axes @ jacobian.T)
+            probes = self._probes(shares + move, jacobian @ move, uncertainty.axes.T @ uncertainty.axes @ jacobian.T)
             if not any((np.abs(self._stabilised(means) - own) <= allowed).all() for means in probes):
                 return None
         # One factor widens the moves and the noise, as in Student's distribution.
-        freedom, scales = spread.freedom, np.ones(self._count)
+        freedom, scales = uncertainty.freedom, np.ones(self._count)
         if math.isfinite(freedom):
             scales = np.sqrt(freedom / self._random.chisquare(freedom, self._count))
-        drawn = (self._random.normal(size=(self._count, len(best))) @ spread.axes) * scales[:, None]
+        drawn = (self._random.normal(size=(self._count, len(best))) @ uncertainty.axes) * scales[:, None]
         draws = [
             _Draws(centre, lambda row, line=line: line(drawn, row), own * scales ** (1 + channel.likelihood.of_counts))  # type: ignore[misc]
             for channel, centre, line, own in zip(

@@ -53,6 +53,7 @@ class Observations(NamedTuple):
     sampling: Sampling
     weighted: bool
     rows: Floats  # the distinct times of the data, with those of gaps and past t_end
+    last: float  # the time of the last value, past t_end too
     earlier: float | None
     calendar: Calendar | None
     time_column: str
@@ -94,8 +95,19 @@ def read_observations(model: Definition, data: Any, given: Observing, reading: R
     times = (own for channel in channels for own in (channel.times, channel.starts))
     integrated = (row for channel in channels for row in channel.target.integrated)
     sampling = Sampling.of(times, float(last) if given.t_end is None else end, integrated)
-    rows = np.unique(series.times)
-    return Observations(channels, sampling, bool(weighing), rows, series.earlier, series.calendar, series.time_column)
+    rows, valued = np.unique(series.times), np.isfinite([series.columns[column] for column in targets]).any(axis=0)
+    if all(np.median(channel.times - channel.starts) > 2.5 * periods.usual_period(rows) for channel in channels):
+        rows = sampling.times  # reports that each cover several rows
+    return Observations(
+        channels,
+        sampling,
+        bool(weighing),
+        rows,
+        float(series.times[valued][-1]),
+        series.earlier,
+        series.calendar,
+        series.time_column,
+    )
 
 
 def _channel(

@@ -96,7 +96,8 @@ def _by_report(column: str, times: Floats, spans: Spans) -> Spans:
     if not stride or np.mean(spans.values[~reported] == 0) < 0.7 or np.median(spans.values[reported]) < 5:
         return spans
     warn(
-        f"'{column}' changes in one row of every {stride}, so each such value is taken to cover the time since the one before."
+        f"'{column}' changes in one row of every {stride}, so each such value is taken to cover the time since the "
+        "one before."
     )
     values, starts = np.where(reported, spans.values, np.nan), spans.starts.copy()
     first, *later = np.flatnonzero(reported)

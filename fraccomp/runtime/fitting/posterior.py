@@ -98,14 +98,23 @@ class Posterior:
 
 
 def sample(
-    estimate: Estimate, spread: Uncertainty, draws: Any, priors: Any, level: float, seed: Any, *, roughly: bool = False
+    estimate: Estimate,
+    uncertainty: Uncertainty,
+    draws: Any,
+    priors: Any,
+    level: float,
+    seed: Any,
+    *,
+    roughly: bool = False,
 ) -> Posterior:
     if (count := arguments.count(draws, "draws")) > MAX_DRAWS:
         raise FraccompError(f"draws is {count:,}; the limit is {MAX_DRAWS:,}.")
     if not len(estimate.point.values):
         raise FraccompError("This fit estimates nothing, and so has no posterior.")
     seed, goal = arguments.seed(seed), _ROUGH if roughly else _THOROUGH
-    chains = run_chains(estimate, spread, priors, goal._replace(effective_size=max(count, goal.effective_size)), seed)
+    chains = run_chains(
+        estimate, uncertainty, priors, goal._replace(effective_size=max(count, goal.effective_size)), seed
+    )
     posterior = Posterior(estimate, chains, count, level, seed)
     if not chains.have_mixed:
         worst = max(posterior.r_hat, key=posterior.r_hat.__getitem__)

@@ -52,15 +52,15 @@ class Profile:
         return draw_profiles(pyplot.figure(), [self])
 
 
-def profile(estimate: Estimate, spread: Uncertainty, name: str, level: float) -> Profile:
+def profile(estimate: Estimate, uncertainty: Uncertainty, name: str, level: float) -> Profile:
     unknowns, best = estimate.misfit.predictor.unknowns, estimate.point.values
-    at, reach = unknowns.names.index(name), spread.quantile(level)
+    at, reach = unknowns.names.index(name), uncertainty.quantile(level)
     is_order = any(label == name for _, label, _ in unknowns.model.operators)
     steps, ends = [_Step(best, 0.0)], []
     with Progress(2, f"Profiling {name}") as progress:
         for done, side in enumerate((-1, 1)):
             own = steps[:1]
-            for step in _walk(estimate, spread, at, side * _STRIDE, _PAST * reach):
+            for step in _walk(estimate, uncertainty, at, side * _STRIDE, _PAST * reach):
                 own.append(step)
                 progress.reach(done + min(1, step.root / reach))
             steps += own[1:]
@@ -90,32 +90,35 @@ class BetterFit(Exception):
     """A profile has led out of a local optimum, to the values that are its argument."""
 
 
-def corrected(estimate: Estimate, spread: Uncertainty, level: float) -> Uncertainty:
+def corrected(estimate: Estimate, uncertainty: Uncertainty, level: float) -> Uncertainty:
     """With the profile's end in place of a linearised one that falls short of it, or takes another past a bound."""
     misfit, best = estimate.misfit, estimate.point.values
-    unknowns, reach = misfit.predictor.unknowns, spread.quantile(level)
-    if not (estimate.is_smooth and 0 < len(best) <= _MOST_TO_CORRECT) or np.isinf(spread.errors[~spread.idle]).any():
-        return spread
-    ends, jacobian = spread.ends.copy(), misfit.jacobian(best)
+    unknowns, reach = misfit.predictor.unknowns, uncertainty.quantile(level)
+    if (
+        not (estimate.is_smooth and 0 < len(best) <= _MOST_TO_CORRECT)
+        or np.isinf(uncertainty.errors[~uncertainty.idle]).any()
+    ):
+        return uncertainty
+    ends, jacobian = uncertainty.ends.copy(), misfit.jacobian(best)
     with Progress(len(best), "Checking the intervals") as progress:
-        for at, side in product(np.flatnonzero(~spread.idle).tolist(), (-1, 1)):
+        for at, side in product(np.flatnonzero(~uncertainty.idle).tolist(), (-1, 1)):
             progress.reach(at)
             linearised = ends[at, int(side > 0)]
-            expected = abs(linearised - best[at]) / spread.errors[at]
-            if (root := _root_at(estimate, spread, jacobian, at, linearised)) > (
+            expected = abs(linearised - best[at]) / uncertainty.errors[at]
+            if (root := _root_at(estimate, uncertainty, jacobian, at, linearised)) > (
                 1 - _CLOSE / 2
             ) * expected - 0.01 and root < 1.5 * expected + 0.01:
                 continue
-            steps = [_Step(best, 0.0), *_walk(estimate, spread, at, side * 0.55 * reach, reach)]
+            steps = [_Step(best, 0.0), *_walk(estimate, uncertainty, at, side * 0.55 * reach, reach)]
             if (lowest := min(steps, key=lambda step: step.rise)).rise < -_BETTER:
                 raise BetterFit(lowest.values)
             end = _crossing(estimate, steps, at, reach)
             if end is None and np.isclose(steps[-1].values[at], unknowns.bounds[unknowns.names[at]][side > 0], 1e-9, 0):
                 end = steps[-1].values
             outwards = 0 if end is None else side * (end[at] - linearised)
-            if end is not None and (abs(outwards) if np.isnan(root) else outwards) > _CLOSE * spread.reach[at]:
+            if end is not None and (abs(outwards) if np.isnan(root) else outwards) > _CLOSE * uncertainty.reach[at]:
                 ends[at, int(side > 0)] = end[at]
-    return spread._replace(ends=ends)
+    return uncertainty._replace(ends=ends)
 
 
 class _Step(NamedTuple):
@@ -127,11 +130,11 @@ class _Step(NamedTuple):
         return max(0.0, self.rise) ** 0.5
 
 
-def _root_at(estimate: Estimate, spread: Uncertainty, jacobian: Floats, at: int, value: float) -> float:
+def _root_at(estimate: Estimate, uncertainty: Uncertainty, jacobian: Floats, at: int, value: float) -> float:
     """The profile's, from one solve, in which the others are fitted as if the model were linear. NaN past a bound."""
     misfit, best = estimate.misfit, estimate.point.values
     unknowns, others = misfit.predictor.unknowns, np.delete(jacobian, at, axis=1)
-    trace = spread.trace(at) * unknowns.stretch(best)
+    trace = uncertainty.trace(at) * unknowns.stretch(best)
     values = best + trace * (value - best[at]) / trace[at]
     if (np.delete((values < unknowns.low) | (values > unknowns.high), at)).any():
         return np.nan
@@ -144,11 +147,11 @@ def _root_at(estimate: Estimate, spread: Uncertainty, jacobian: Floats, at: int,
     return _Step(values, float(residuals @ residuals) - estimate.point.squares).root
 
 
-def _walk(estimate: Estimate, spread: Uncertainty, at: int, stride: float, far: float) -> Iterator[_Step]:
+def _walk(estimate: Estimate, uncertainty: Uncertainty, at: int, stride: float, far: float) -> Iterator[_Step]:
     """In steps that each add about `stride` to the root, up to `far` or to a bound."""
     unknowns, root, longest = estimate.misfit.predictor.unknowns, 0.0, _LONGEST_STEP * abs(stride)
-    shares, direction = unknowns.shares(estimate.point.values), spread.trace(at)
-    step = stride * float(np.linalg.norm(spread.axes[:, at]))
+    shares, direction = unknowns.shares(estimate.point.values), uncertainty.trace(at)
+    step = stride * float(np.linalg.norm(uncertainty.axes[:, at]))
     least = 1e-4 * min(abs(step), longest)
     for _ in range(_MOST_STEPS):
         if root > far or abs(step) < least or shares[at] == (step > 0):

@@ -41,7 +41,7 @@ class Fit:
     def __init__(
         self,
         estimate: Estimate,
-        spread: Uncertainty,
+        uncertainty: Uncertainty,
         request: "Request",
         solution: Solution,
         order_one: "Fit | str | None",
@@ -50,9 +50,9 @@ class Fit:
         misfit, (values, residuals, converged) = estimate.misfit, estimate.point
         unknowns, best = misfit.predictor.unknowns, estimate.rivals[0].squares
         self.params = dict(zip(unknowns.names, values.tolist(), strict=True))
-        self.intervals = dict(zip(unknowns.names, map(tuple, spread.ends.tolist()), strict=True))
-        self.standard_errors = dict(zip(unknowns.names, spread.errors.tolist(), strict=True))
-        self.correlation, self.level, self.solution = spread.correlation, request.level, solution
+        self.intervals = dict(zip(unknowns.names, map(tuple, uncertainty.ends.tolist()), strict=True))
+        self.standard_errors = dict(zip(unknowns.names, uncertainty.errors.tolist(), strict=True))
+        self.correlation, self.level, self.solution = uncertainty.correlation, request.level, solution
         self.log_likelihood, self.converged = misfit.greatest_log_likelihood(values), bool(converged)
         self.aic = 2 * (len(values) + len(misfit.groups) - self.log_likelihood)
         self.order_one = order_one if isinstance(order_one, Fit) else None
@@ -67,14 +67,14 @@ class Fit:
         constant = {name: value for name, value in given["controls"].items() if not (callable(value) or np.ndim(value))}
         self.arguments = {"params": given["params"] | constant, "initial": given["initial"]}
         broken = tuple(broken_assumptions(estimate))
-        self.warnings, self._handicap = warnings + broken, handicap(estimate, spread)
+        self.warnings, self._handicap = warnings + broken, handicap(estimate, uncertainty)
         if self.order_one and self.order_one._handicap and self.aic < self.order_one.aic:
             self.warnings += (
                 f"The fit at order 1 {self.order_one._handicap}, so the AIC and the test may favour the fractional "
                 "order unfairly. Try other bounds.",
             )
         self._estimate: Estimate | None = estimate
-        self._spread, self._observed, self._request = spread, misfit.observed, request
+        self._uncertainty, self._observed, self._request = uncertainty, misfit.observed, request
         agreeing = sum(rival.squares <= best * (1 + 1 / len(residuals)) + 1e-10 for rival in estimate.rivals)
         self._facts: dict[str, Any] = {
             "bounds": {name: [*pair] for name, pair in unknowns.bounds.items()},
@@ -111,7 +111,7 @@ class Fit:
         states = self._solvable.misfit.predictor.unknowns.model.states
         if (name := arguments.without_time_zero(arguments.name_of(name), self.params, states)) not in self.params:
             raise FraccompError(f"'{name}' is not estimated, and so has no profile.{nearest(name, self.params)}")
-        return profile(self._solvable, self._spread, name, self._level(level))
+        return profile(self._solvable, self._uncertainty, name, self._level(level))
 
     def sample(
         self, draws: int = 1_000, priors: Any = None, seed: int = 0, *, level: float | None = None
@@ -122,13 +122,13 @@ class Fit:
         """
         from fraccomp.runtime.fitting.posterior import sample
 
-        return sample(self._solvable, self._spread, draws, priors, self._level(level), seed)
+        return sample(self._solvable, self._uncertainty, draws, priors, self._level(level), seed)
 
     def derived(
         self, keep: Any = "r0", *, t_end: float | None = None, level: float | None = None
     ) -> dict[str, derived.Interval]:
         """The `estimate`, `low` and `high` of "r0", "final:I", "peak:I", "peak_time:I" or "cost", up to t_end."""
-        return derived.profiled(self._solvable, self._spread, keep, t_end, self._level(level))
+        return derived.profiled(self._solvable, self._uncertainty, keep, t_end, self._level(level))
 
     def forecast(self, t_end: float, level: float = 0.95) -> "DataFrame":
         """`t`, and for each column NAME, NAME_low and NAME_high. The band is for new data, noise included."""
@@ -168,11 +168,11 @@ class Fit:
         return self.level if level is None else arguments.level(level)
 
     def _forecast(self, t_end: float, level: float) -> Forecast:
-        if found := Forecaster(self._solvable, t_end).linearised(self._spread, arguments.level(level)):
+        if found := Forecaster(self._solvable, t_end).linearised(self._uncertainty, arguments.level(level)):
             return found
         from fraccomp.runtime.fitting.posterior import sample
 
-        posterior = sample(self._solvable, self._spread, 1, None, level, 0, roughly=True)
+        posterior = sample(self._solvable, self._uncertainty, 1, None, level, 0, roughly=True)
         return posterior._forecast(t_end, level, about_estimate=True)
 
     def _summary(self) -> dict[str, Any]:
@@ -192,14 +192,11 @@ class Fit:
     def _record(self, forecast: Forecast | None = None) -> dict[str, Any]:
         """As plain data, from which it is saved, drawn and described."""
         calendar, columns = self._observed.calendar, {name: copy(own) for name, own in self._columns.items()}
-        for name, column in columns.items():
+        for channel, (name, column) in zip(self._observed.channels, columns.items(), strict=True):
             if self.order_one is not None:
                 column["curve_at_order_one"] = self.order_one._columns[name]["curve"]
             if forecast is not None:
-                band = np.vstack([forecast.times, forecast.bands[name].values])
-                column["band"] = dict(
-                    zip(("t", "fitted", "low", "high"), band[:, np.isfinite(band[1])].tolist(), strict=True)
-                )
+                column["band"] = forecast.beside(channel)
         record = {
             "format": saved.FORMAT,
             "model": self.solution._model_name,

@@ -95,12 +95,12 @@ class Goal(NamedTuple):
     longest_round: int  # in steps; a quarter of that if the walkers are solved one by one
 
 
-def run_chains(estimate: Estimate, spread: Uncertainty, priors: Any, goal: Goal, seed: int) -> Chains:
+def run_chains(estimate: Estimate, uncertainty: Uncertainty, priors: Any, goal: Goal, seed: int) -> Chains:
     """Each round is warm-up for the next, and straightens its coordinates. Only the last is kept."""
     density, random = Density(estimate, priors), np.random.default_rng(seed)
     centre = density.unknowns.shares(estimate.point.values)
-    density.refine(spread.probes(centre))
-    points, steps = _first_points(density, centre, spread, random), _WARM_UP
+    density.refine(uncertainty.probes(centre))
+    points, steps = _first_points(density, centre, uncertainty, random), _WARM_UP
     chain = points[None]
     while True:
         chain, logs = _round(density, points, chain[len(chain) // 4 :], steps, random)
@@ -120,13 +120,13 @@ def run_chains(estimate: Estimate, spread: Uncertainty, priors: Any, goal: Goal,
         steps = min(longest, max(_FIRST_ROUND, math.ceil(steps * np.clip(1.2 * shortfall, 1.5, 2.5))))
 
 
-def _first_points(density: Density, centre: Floats, spread: Uncertainty, random: np.random.Generator) -> Floats:
+def _first_points(density: Density, centre: Floats, uncertainty: Uncertainty, random: np.random.Generator) -> Floats:
     """From about the estimate, or from anywhere within the bounds if a prior rules that out."""
     groups = len(density.misfit.groups)
     walkers = max(_FEWEST_WALKERS, 16 * math.ceil((density.count + groups) / 4))
     count = _CANDIDATES * walkers
     noise = random.normal(0, (2 * max(1, groups) / density.misfit.observed.size) ** 0.5, (count, groups))
-    near = centre + random.normal(size=(count, density.count)) @ spread.axes
+    near = centre + random.normal(size=(count, density.count)) @ uncertainty.axes
     near = np.abs(1 - np.abs(1 - np.abs(near)))  # mirrored at the bounds
     anywhere = np.where(np.isin(density.unknowns.names, [*density.priors]), random.random(near.shape), near)
     for at, name in enumerate(density.unknowns.names):

@@ -170,11 +170,13 @@ def long_table(record: dict[str, Any]) -> dict[str, np.ndarray]:
     parts = []
     for name, column in record["columns"].items():
         part = {key: np.array(column[key]) for key in ("t", "data", "fitted", "residual")}
-        if band := column.get("band"):
+        if (band := column.get("band")) is not None:
             later = np.array(band["t"]) > part["t"][-1]
             rows = {key: np.array(band[key])[later] if key in band else np.full(later.sum(), np.nan) for key in part}
             part = {key: np.append(part[key], rows[key]) for key in part}
-            part |= {end: np.interp(part["t"], band["t"], band[end]) for end in ("low", "high")}
+            for end in ("low", "high"):
+                by_time = dict(zip(band["t"], band[end], strict=True))
+                part[end] = np.array([by_time.get(time, np.nan) for time in part["t"].tolist()])
         if any(each.get("cumulative") for each in record["columns"].values()):
             part["differenced"] = np.full(len(part["t"]), bool(column.get("cumulative")))
         parts.append({"column": np.full(len(part["t"]), name, object), **part})

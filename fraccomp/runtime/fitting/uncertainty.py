@@ -39,7 +39,7 @@ class Uncertainty(NamedTuple):
         return centre + moves * room.min(axis=1, initial=1)[:, None]
 
 
-def uncertainty(estimate: Estimate, level: float) -> Uncertainty:
+def linearise(estimate: Estimate, level: float) -> Uncertainty:
     misfit, (values, residuals, _) = estimate.misfit, estimate.point
     if not len(values):
         freedom, empty = len(residuals) if misfit.groups else np.inf, np.zeros((0, 0))

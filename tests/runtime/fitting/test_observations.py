@@ -162,7 +162,8 @@ def test_weekly_reports_in_a_daily_file():
     counts[6::7] = poisson(0)
     for values, options in ((counts, {}), (counts.cumsum(), {"cumulative": True})):
         with pytest.warns(FraccompWarning, match="changes in one row of every 7"):
-            assert fitted(values, times=days, **options).params == pytest.approx(TRUTH, rel=0.02)
+            fit = fitted(values, times=days, **options)
+        assert fit.params == pytest.approx(TRUTH, rel=0.02) and fit.forecast(115).t.tolist()[-3:] == [98, 105, 112]
     with warnings.catch_warnings(action="ignore"):
         assert "remove the empty rows" in fitted(np.where(counts, counts, np.nan), times=days).warnings[0]
 
