@@ -10,7 +10,7 @@ if _TYPE_CHECKING:
     from fraccomp.compiler import build
     from fraccomp.compiler.comparison import compare_operators
     from fraccomp.compiler.series.result import series
-    from fraccomp.runtime.fitting.saved import read_fit
+    from fraccomp.runtime.fitting.reuse import read_fit
     from fraccomp.spec.model import Model, OptimalControl
     from fraccomp.spec.operators import AtanganaBaleanu, Caputo, CaputoFabrizio, Proportional
     from fraccomp.symbolic.control.costates import costate
@@ -48,7 +48,7 @@ _HOMES = {
     "costate": "symbolic.control.costates",
     "derive": "symbolic.derivation",
     "compare_operators": "compiler.comparison",
-    "read_fit": "runtime.fitting.saved",
+    "read_fit": "runtime.fitting.reuse",
     "series": "compiler.series.result",
     "verify": "verification.run",
 }

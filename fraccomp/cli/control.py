@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from fraccomp.cli import options
-from fraccomp.errors import FraccompError, SolverError, nearest, raise_faults
+from fraccomp.errors import FraccompError, SolverError, nearest, raise_faults, warn
 
 RESULT_FORMAT = 1
 _MOST_STRATEGIES = 64
@@ -54,6 +54,13 @@ def control(
     if derive_only and (documents.wants_csv(out) or plot or compare or strategies):
         raise FraccompError("--derive-only solves nothing, so there is no CSV, figure or comparison. Leave it out.")
     derivation, module, params, initial = documents.load(spec, settings, fit)
+    if fitted := [
+        name for name in module.CONTROLS if name in params.keys() - options.read_settings(settings or (), module)[0]
+    ]:
+        warn(
+            f"{fit} has a value for {', '.join(fitted)}, which is optimised here all the same. To hold it, give --set."
+        )
+        params = {name: value for name, value in params.items() if name not in fitted}
     system = OptimalitySystem(derivation._analysis)
     params = params | _switched_off(_controls_named(off or (), "--off", module), module, params)
     free = tuple(name for name in module.CONTROLS if name not in params)

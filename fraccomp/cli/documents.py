@@ -46,7 +46,7 @@ def _values(module: ModuleType, settings: list[str] | None, fit: Path | None) ->
     params, initial = options.read_settings(settings or (), module)
     if fit is None:
         return params, initial
-    from fraccomp.runtime.fitting.saved import read_fit
+    from fraccomp.runtime.fitting.reuse import read_fit
 
     fitted = read_fit(fit, module)
     return fitted["params"] | params, fitted["initial"] | initial

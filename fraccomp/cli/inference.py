@@ -12,12 +12,14 @@ from fraccomp.cli import documents, options, results
 from fraccomp.compiler import comparison
 from fraccomp.errors import FraccompError, diverting_warnings, warn
 from fraccomp.report.fit import fit_document
-from fraccomp.runtime.fitting import saved
+from fraccomp.runtime.fitting.columns import long_table
 from fraccomp.runtime.fitting.forecast import Forecast
 from fraccomp.runtime.fitting.result import Fit
 from fraccomp.runtime.solving.review import checked
 from fraccomp.runtime.sweeps.request import read_quantities
 from fraccomp.spec.system import System
+
+_MOST_UNKNOWNS_FOR_R0 = 20
 
 
 class Wishes(NamedTuple):
@@ -87,7 +89,7 @@ class Study:
 
     def emit(self, shown: str, out: Path | None, forecast: Path | None, plot: Path | None, *, check_step: bool) -> None:
         if documents.wants_csv(out):
-            results.save_tables([_with_blanks(saved.long_table(self._record))], out)
+            results.save_tables([_with_blanks(long_table(self._record["columns"]))], out)
         if forecast is not None and self._forecast is not None:
             table = {
                 name: np.array(own, object if name == "date" and isinstance(own[0], str) else float)
@@ -113,6 +115,11 @@ class Study:
         source = self._posterior or fit
         derived = self._r0(source) | (source.derived(wishes.keep) if wishes.keep else {})
         self._added["derived"] = {label: interval._asdict() for label, interval in derived.items()}
+        if needs_forecast and fit._observed.t_end <= fit._observed.last:
+            warn(
+                f"The data go on to t = {fit._observed.last:g}, so --t-end only cuts them, and the forecast has no "
+                "later row."
+            )
         if needs_forecast or fit._observed.t_end > fit._observed.last:
             try:
                 (forecast := source._forecast(fit._observed.t_end, fit.level)).table(fit._observed)
@@ -130,8 +137,9 @@ class Study:
         def give_up(doubt: str) -> None:
             raise FraccompError(doubt)
 
+        is_quick = source is self._posterior or len(source.params) <= _MOST_UNKNOWNS_FOR_R0
         with suppress(FraccompError), diverting_warnings(give_up):
-            if self._system.infected and np.isfinite((found := source.derived("r0"))["r0"]).all():
+            if self._system.infected and is_quick and np.isfinite((found := source.derived("r0"))["r0"]).all():
                 return found
         return {}
 

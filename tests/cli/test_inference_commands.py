@@ -98,9 +98,17 @@ def test_other_commands_take_the_values_of_a_saved_fit(cli, fit, tmp_path):
     assert "fitted with, in the operator, I" in cli("run", "flu.py", "--fit", "fit.json")[2]
 
 
+def test_a_control_that_was_fitted_is_still_optimised(cli, fit):
+    fit("--set u=0.1 -o fit.json")
+    flags = "control flu.py --fit fit.json --steps 200 --json"
+    (_, free, err), (_, held, _) = cli(*flags.split()), cli(*flags.split(), "--set", "u=0.1")
+    assert "optimised here" in err and json.loads(free)["cost"] < json.loads(held)["cost"]
+
+
 def test_a_fit_that_the_first_release_saved_still_serves(cli, tmp_path):
     stored = json.loads(STORED.read_text())
-    values = fraccomp.read_fit(STORED, sir)
+    with pytest.warns(FraccompWarning, match="only the estimates"):
+        values = fraccomp.read_fit(STORED, sir)
     assert (
         values["params"] | values["initial"] == stored["params"]
         and sir.solve(**values)["I"][0] == stored["params"]["I"]

@@ -37,6 +37,24 @@ def describe_columns(estimate: Estimate, solution: Solution) -> dict[str, dict[s
     }
 
 
+def long_table(columns: dict[str, Any]) -> dict[str, np.ndarray]:
+    """A row for each value of the data. A forecast adds its later rows, and the band of all."""
+    parts = []
+    for name, column in columns.items():
+        part = {key: np.array(column[key]) for key in ("t", "data", "fitted", "residual")}
+        if (band := column.get("band")) is not None:
+            later = np.array(band["t"]) > part["t"][-1]
+            rows = {key: np.array(band[key])[later] if key in band else np.full(later.sum(), np.nan) for key in part}
+            part = {key: np.append(part[key], rows[key]) for key in part}
+            for end in ("low", "high"):
+                by_time = dict(zip(band["t"], band[end], strict=True))
+                part[end] = np.array([by_time.get(time, np.nan) for time in part["t"].tolist()])
+        if any(each.get("cumulative") for each in columns.values()):
+            part["differenced"] = np.full(len(part["t"]), bool(column.get("cumulative")))
+        parts.append({"column": np.full(len(part["t"]), name, object), **part})
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
 def _curve(channel: Channel, means: Floats, times: Floats, series: Floats) -> list[list[float]]:
     """The times and the values to draw. A count has a value only for a whole period."""
     if channel.target.has_period:

@@ -63,6 +63,8 @@ def quantities(estimate: Estimate, keep: Any, t_end: Any, values: Floats, tol: f
 
 def profiled(estimate: Estimate, uncertainty: Uncertainty, keep: Any, t_end: Any, level: float) -> dict[str, Interval]:
     """Each interval holds what the quantity can be while the deviance stays below a profile's threshold."""
+    if not len(estimate.point.values):
+        raise FraccompError("This fit estimates nothing, so nothing that follows from it has an interval.")
     centres, found = quantities(estimate, keep, t_end, estimate.point.values[None], _TOLERANCE), {}
     with Progress(2 * len(centres), "Profiling what follows from the estimates") as progress:
         for done, (label, (centre,)) in enumerate(centres.items()):

@@ -188,7 +188,7 @@ class Forecaster:
         """A running total goes on from the last one that was observed before each row."""
         if fall := falling_mean(channel, self._times, draws.centre):
             warn(fall)
-        ends, root_weights = [(1 - level) / 2, (1 + level) / 2], self._root_weights(channel)
+        root_weights = self._root_weights(channel)
         centres = np.maximum(draws.centre, 0) if channel.likelihood.by_log else draws.centre
         values, totals = np.full((2, 3, len(self._times)), np.nan)
         fitted = {*channel.times, *channel.starts}  # a total that the fit left out may be wrong
@@ -199,15 +199,21 @@ class Forecaster:
             if channel.target.has_period and math.isnan(start):
                 continue
             new = channel.likelihood.draw(draws.means(row), draws.spreads / root_weights[row], self._random)
-            values[:, row] = centres[row], *np.quantile(new, ends, method="inverted_cdf")
+            values[:, row] = _about(centres[row], new, level)
             if channel.totals is not None:
                 centre, total = (known[start], known[start]) if start in known else (centre, total)
                 centre, total = centre + centres[row], total + new
-                totals[:, row] = centre, *np.quantile(total, ends, method="inverted_cdf")
+                totals[:, row] = _about(centre, total, level)
         if channel.totals is None:
             return Band(values, None)
         values[:, np.isnan(totals[0])] = np.nan
         return Band(values, totals)
+
+
+def _about(centre: float, draws: Floats, level: float) -> tuple[float, float, float]:
+    """The band holds the centre, even where nearly all counts are 0."""
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+    return centre, min(low, centre), max(high, centre)
 
 
 def _line(channel: Channel, centre: Floats, slopes: Floats) -> Callable[[Floats, Any], Floats]:

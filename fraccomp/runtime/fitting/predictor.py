@@ -93,7 +93,8 @@ class Predictor:
     def derivatives(self, values: Floats) -> Floats:
         """[unknown, row, time]."""
         model, found = self.unknowns.model, np.full((len(values), *self.series(values).shape), np.nan)
-        if self.tol is None and model.equations.input_jacobian is not None and not model.switches.sharp:
+        is_symbolic = self.tol is None and model.equations.input_jacobian is not None and not model.switches.sharp
+        if is_symbolic and len(values):
             self._symbolic(values, found)
         noise = 1 / self._grid.steps if self.chatters else 0
         for at in np.flatnonzero(~np.isfinite(found).all(axis=(1, 2))).tolist():

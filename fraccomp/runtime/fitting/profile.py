@@ -105,9 +105,8 @@ def corrected(estimate: Estimate, uncertainty: Uncertainty, level: float) -> Unc
             progress.reach(at)
             linearised = ends[at, int(side > 0)]
             expected = abs(linearised - best[at]) / uncertainty.errors[at]
-            if (root := _root_at(estimate, uncertainty, jacobian, at, linearised)) > (
-                1 - _CLOSE / 2
-            ) * expected - 0.01 and root < 1.5 * expected + 0.01:
+            root = _root_at(estimate, uncertainty, jacobian, at, linearised)
+            if (1 - _CLOSE / 2) * expected - 0.01 < root < 1.5 * expected + 0.01:
                 continue
             steps = [_Step(best, 0.0), *_walk(estimate, uncertainty, at, side * 0.55 * reach, reach)]
             if (lowest := min(steps, key=lambda step: step.rise)).rise < -_BETTER:

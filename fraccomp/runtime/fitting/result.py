@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fraccomp.errors import FraccompError, nearest
-from fraccomp.runtime.fitting import derived, saved
+from fraccomp.runtime.fitting import derived, reuse, saved
 from fraccomp.runtime.fitting.assumptions import broken_assumptions
-from fraccomp.runtime.fitting.columns import describe_columns
+from fraccomp.runtime.fitting.columns import describe_columns, long_table
 from fraccomp.runtime.fitting.diagnostics import handicap
 from fraccomp.runtime.fitting.forecast import Forecast, Forecaster
 from fraccomp.runtime.fitting.order_test import against_order_one
@@ -80,7 +80,7 @@ class Fit:
             "bounds": {name: [*pair] for name, pair in unknowns.bounds.items()},
             "operators": [title for title, _, _ in unknowns.model.operators],
             "varying_controls": [name for name in given["controls"] if name not in constant],
-            "probes": saved.probes(unknowns.problem(values), solution),
+            "probes": reuse.probes(unknowns.problem(values), solution),
             "searches": [int(agreeing), len(estimate.rivals)],
             "assumptions_hold": not broken,
             "order_one_held_back": bool(self.order_one and self.order_one._handicap),
@@ -140,7 +140,7 @@ class Fit:
         """A row for each value of the data, with the model's, and the residual in standard deviations."""
         import pandas as pd
 
-        return pd.DataFrame(saved.long_table(self._record()))
+        return pd.DataFrame(long_table(self._columns))
 
     def plot(self, t_end: float | None = None) -> "Figure":
         """For each column, the data with the fit, above the residuals. With t_end, the forecast and its band too."""

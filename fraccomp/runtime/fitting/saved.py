@@ -1,22 +1,18 @@
-"""A fit as a JSON file, and its values read back. Every key but those of format 1's first files may be absent."""
+"""A fit as a JSON file. The first release wrote fewer keys, so the others are optional."""
 
 import json
 import math
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fraccomp.errors import FraccompError, abridged, warn
-from fraccomp.runtime.problem.problem import Problem
-from fraccomp.runtime.results.solution import Solution
+from fraccomp.errors import FraccompError
 from fraccomp.storage.files import replacing, with_nulls
 
 FORMAT = 1
 MAX_BYTES = 200_000_000
 
-_PROBES = 7
 _REMEDY = "Save one with fraccomp fit ... -o fit.json, or with fit.save."
 _NUMBERS, _PAIR, _TEXTS, _BY_NAME = [float], (float, float), [str], {str: float}
 _SUMMARY = {
@@ -58,11 +54,6 @@ _SHAPE = {
 }
 
 
-def read_fit(path: str | os.PathLike[str], module: Any) -> dict[str, dict[str, Any]]:
-    """The `params` and `initial` of a saved fit, for this module's calls: module.solve(**read_fit(path, module))."""
-    return arguments_for(read(Path(path)), module, Path(path))
-
-
 def write(record: dict[str, Any], path: Path) -> None:
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(with_nulls(record), allow_nan=False) + "\n", encoding="utf-8")
@@ -95,92 +86,6 @@ def read(path: Path) -> dict[str, Any]:
     except (ValueError, OverflowError) as error:
         raise FraccompError(f"{path} is no saved fit: {error} is missing or wrong. {_REMEDY}") from None
     return record
-
-
-def arguments_for(record: dict[str, Any], module: Any, path: Path) -> dict[str, dict[str, Any]]:
-    """The estimates, and the values that the fit was given. It warns where the spec has changed since."""
-    given = record.get("arguments") or {"params": {}, "initial": {}}
-    values = given["params"] | given["initial"] | record["params"]
-    values |= {
-        name: [values[name], *own[1:]]
-        for name, own in given["initial"].items()
-        if name in record["params"] and isinstance(own, list)
-    }
-    if unknown := [name for name in values if name not in (*module.PARAMETERS, *module.CONTROLS, *module.STATES)]:
-        raise FraccompError(
-            f"{path} is a fit of {record['model']}, and sets {abridged(unknown, 6)}, which {module.NAME} does not "
-            "have. Give the spec that was fitted."
-        )
-    found = {
-        "params": {name: value for name, value in values.items() if name not in module.STATES},
-        "initial": {name: value for name, value in values.items() if name in module.STATES},
-    }
-    model, problem = module._model.definition, module._model.read(t_end=1.0, **found).problem
-    now = dict(zip(model.parameters, problem.parameters.tolist(), strict=False)) | dict(
-        zip(model.states, problem.initial.tolist(), strict=True)
-    )
-    then = (record.get("parameters") or {}) | (record.get("initial") or {})
-    changed = [name for name, value in then.items() if not math.isclose(now.get(name, value), value, rel_tol=1e-9)]
-    if (record.get("operators") or None) not in (None, [title for title, _, _ in model.operators]):
-        changed.insert(0, "the operator")
-    if not changed and not all(_agrees(problem, probe) for probe in record.get("probes") or ()):
-        changed.append("its equations")
-    if changed:
-        warn(
-            f"The spec differs from the one that {path} was fitted with, in {abridged(changed, 6)}. The estimates may "
-            "not hold for it: fit again."
-        )
-    elif record["model"] != module.NAME:
-        warn(f"{path} is a fit of {record['model']}, not of {module.NAME}. Its values are used by their names.")
-    if varying := record.get("varying_controls"):
-        warn(
-            f"{path} was fitted with {abridged(varying, 6)} varying in time, which it does not hold. Give the same "
-            "controls again."
-        )
-    if not record["converged"]:
-        warn(f"The search of {path} did not converge, so its values are no estimates. Fit again.")
-    return found
-
-
-def probes(problem: Problem, solution: Solution) -> list[dict[str, Any]]:
-    """The right sides and the outputs at some points of the solution, by which a change to the equations shows."""
-    found = []
-    for at in np.linspace(0, len(solution.t) - 1, _PROBES).astype(int):
-        t, states = float(solution.t[at]), dict(zip(problem.model.states, solution.y[:, at].tolist(), strict=True))
-        found.append({"t": t, "states": states, "rates": _rates(problem, t, states)})
-    return found
-
-
-def _rates(problem: Problem, t: float, states: dict[str, float]) -> dict[str, float]:
-    model, controls = problem.model, problem.controls.constants
-    y = np.array([states.get(name, 0.0) for name in model.states])
-    values = [*problem.rates(t, y, controls[0]), *problem.outputs(np.array([t]), y[:, None], controls)[:, 0]]
-    return dict(zip((*model.states, *model.outputs), map(float, values), strict=True))
-
-
-def _agrees(problem: Problem, probe: dict[str, Any]) -> bool:
-    now = _rates(problem, probe["t"], probe["states"])
-    pairs = np.reshape([(now[name], value) for name, value in probe["rates"].items() if name in now], (-1, 2))
-    pairs = pairs[np.isfinite(pairs).all(axis=1)]
-    return np.allclose(pairs[:, 0], pairs[:, 1], rtol=1e-6, atol=1e-13 * np.abs(pairs).max(initial=0))
-
-
-def long_table(record: dict[str, Any]) -> dict[str, np.ndarray]:
-    """A row for each value of the data. A forecast adds its later rows, and the band of all."""
-    parts = []
-    for name, column in record["columns"].items():
-        part = {key: np.array(column[key]) for key in ("t", "data", "fitted", "residual")}
-        if (band := column.get("band")) is not None:
-            later = np.array(band["t"]) > part["t"][-1]
-            rows = {key: np.array(band[key])[later] if key in band else np.full(later.sum(), np.nan) for key in part}
-            part = {key: np.append(part[key], rows[key]) for key in part}
-            for end in ("low", "high"):
-                by_time = dict(zip(band["t"], band[end], strict=True))
-                part[end] = np.array([by_time.get(time, np.nan) for time in part["t"].tolist()])
-        if any(each.get("cumulative") for each in record["columns"].values()):
-            part["differenced"] = np.full(len(part["t"]), bool(column.get("cumulative")))
-        parts.append({"column": np.full(len(part["t"]), name, object), **part})
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 def _complete(column: dict[str, Any], name: str) -> None:

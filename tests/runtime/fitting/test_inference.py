@@ -267,6 +267,12 @@ def test_a_forecast_does_not_go_on_from_a_total_that_was_left_out():
     assert last.cases == pytest.approx(totals[-1] + weekly(weeks=15)[-1], rel=0.005)
 
 
+def test_a_fit_with_nothing_to_estimate_has_the_band_of_its_noise():
+    ordinary = fitted(poisson(0), INTEGRAL, noise="poisson", estimate={"alpha": (0.5, 1)}).order_one
+    last = ordinary.forecast(105).iloc[-1]
+    assert (last.cases_low, last.cases_high) == pytest.approx(stats.poisson.interval(0.95, weekly(weeks=15)[-1]), abs=1)
+
+
 def test_monthly_rows_go_on_by_the_month(line):
     data = pd.Series(line[2], pd.date_range("2020-02-01", periods=12, freq="MS"))
     fit = build(Model({y: slope}, None, {slope: 0}, {y: 9})).fit(data, observe={"y": "y"}, estimate={"slope": (-1, 1)})
