@@ -158,7 +158,7 @@ def _walk(estimate: Estimate, uncertainty: Uncertainty, at: int, stride: float, 
         step = float(np.clip(np.clip(step, -longest, longest), -shares[at], 1 - shares[at]))
         guess = (shares + step * direction).clip(0, 1)
         guess[at] = np.round(shares[at] + step, 15)
-        if (found := _held(estimate, at, unknowns.values(guess), stride)) is None:
+        if (found := fit_holding(estimate, at, unknowns.values(guess), stride)) is None:
             step /= 4
             continue
         if (gain := found.root - root) > 2 * abs(stride) and abs(step) > 4 * least:
@@ -171,7 +171,7 @@ def _walk(estimate: Estimate, uncertainty: Uncertainty, at: int, stride: float, 
         yield found
 
 
-def _held(estimate: Estimate, at: int, values: Floats, stride: float) -> _Step | None:
+def fit_holding(estimate: Estimate, at: int, values: Floats, stride: float) -> _Step | None:
     """The best fit with one value held. The spreads stay as estimated: Student's quantile allows for their error."""
     predictor, squares = estimate.misfit.predictor, estimate.point.squares
     others = predictor.unknowns.holding(predictor.unknowns.names[at], values[at])
@@ -192,7 +192,7 @@ def _crossing(estimate: Estimate, steps: list[_Step], at: int, reach: float) -> 
             return None
         distance = PchipInterpolator(distances, roots[kept]).solve(reach, extrapolate=False).max()
         crossing = PchipInterpolator(distances, values[kept])(distance)
-        if (found := _held(estimate, at, crossing, _STRIDE)) is None or abs(found.root - reach) < _ON_THRESHOLD:
+        if (found := fit_holding(estimate, at, crossing, _STRIDE)) is None or abs(found.root - reach) < _ON_THRESHOLD:
             break
         steps = [*steps, found]
     return crossing

@@ -57,7 +57,7 @@ class Fit:
         self.aic = 2 * (len(values) + len(misfit.groups) - self.log_likelihood)
         self.order_one = order_one if isinstance(order_one, Fit) else None
         self.order_test = self.order_one and against_order_one(
-            estimate, self.log_likelihood - self.order_one.log_likelihood
+            estimate, self.order_one.params, self.log_likelihood - self.order_one.log_likelihood
         )
         self._columns = describe_columns(estimate, solution)
         self.noise = {name: column["noise"] for name, column in self._columns.items()}

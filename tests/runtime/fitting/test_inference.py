@@ -112,6 +112,13 @@ def test_the_test_of_order_one_allows_for_the_bound():
     )
 
 
+def test_the_test_of_order_one_allows_for_a_model_that_curves():
+    """Chi-squared alone rejects 8.3% of 1,200 such ordinary data sets at the level of 5%."""
+    counts = np.random.default_rng([6, 3, 2]).poisson(weekly())
+    test = fitted(counts.cumsum(), "1e5*(I + R)", cumulative=True, noise="poisson", estimate=FREE).order_test
+    assert test.p_value / (stats.chi2.sf(test.statistic, 1) / 2) == pytest.approx(8.3 / 5, rel=0.15)
+
+
 def test_exact_ordinary_data_show_no_memory():
     assert fitted(weekly(), estimate=FREE).order_test.p_value == 1
 
