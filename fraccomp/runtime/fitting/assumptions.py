@@ -14,6 +14,7 @@ from fraccomp.runtime.native.arrays import Floats
 
 _BY_CHANCE, _SELDOM = 1e-5, 1e-3
 _FEWEST_TOTALS = 4
+_EXACT = 0.01  # whole numbers that the model meets so closely were not counted, nor even rounded
 _RATE = re.compile("incid|^new|daily|weekly", re.IGNORECASE)
 
 
@@ -22,7 +23,7 @@ def broken_assumptions(estimate: Estimate) -> Iterator[str]:
     kept_share = 1 - len(values) / len(residuals)
     for channel, means, part in zip(misfit.observed.channels, misfit.predictions(values), misfit.parts, strict=True):
         is_noisy = misfit.is_noisy(residuals, part)
-        if is_noisy or are_whole(channel.values):
+        if is_noisy or (are_whole(channel.values) and np.abs(channel.values - means).max() > _EXACT):
             yield from _of_the_kind(misfit.predictor.unknowns.model, channel)
         if is_noisy and (fault := _of_the_means(channel, means, residuals[part])):
             yield fault
