@@ -87,7 +87,7 @@ def test_an_edit_of_any_file_of_the_runtime_is_another_release(tmp_path, monkeyp
     runtime = shutil.copytree(target.Path(target.__file__).parents[1], tmp_path / "runtime")
     monkeypatch.setattr(target, "__file__", str(runtime / "native/target.py"))
     assert target.RELEASE.endswith(target._checksum())
-    (path := runtime / "adaptive/tableau.py").write_text(path.read_text().replace("STAGES = 9", "STAGES = 7"))
+    (path := runtime / "adaptive/tableau.py").write_text(path.read_text().replace("STAGES = LANES", "STAGES = 7"))
     assert not target.RELEASE.endswith(target._checksum())
 
 

@@ -12,7 +12,7 @@ SWITCHING = (
     "If a rate jumps back and forth as a state keeps to a threshold, write the switch smoothly, as with tanh, or give "
     "steps in place of tol."
 )
-_RESOLVED = 0.3  # a step's weight times a growth rate
+RESOLVED = 0.3  # a step's weight times a growth rate
 
 
 class TooManySteps(Stalled):
@@ -56,11 +56,9 @@ def require_growth_resolved(problem: Problem, t: float, values: Floats, controls
     """A step that is forced would damp a mode that grows much faster than it can follow."""
     local, scales, orders = np.array([(form.local, form.scale(h), form.order) for form in problem.state_forms]).T
     slopes = problem.jacobian(t, values, controls, compiled=True)
-    if np.abs(scales[:, None] * slopes).sum(axis=1).max() < _RESOLVED / 100:
-        return
     jumped = np.linalg.lstsq(np.eye(len(values)) - slopes * local, slopes)[0] if problem.jumps else slopes
     rates, modes = np.linalg.eig(scales[:, None] * jumped)
-    growing = (np.abs(rates) > _RESOLVED) & (np.abs(np.angle(rates)) < orders.max() * np.pi / 2)
+    growing = (np.abs(rates) > RESOLVED) & (np.abs(np.angle(rates)) < orders.max() * np.pi / 2)
     # A mode that nothing has excited stays at rest.
     shares = np.abs(modes[:, growing]) * ((values != 0) | (problem.rates(t, values, controls) != 0))[:, None]
     if shares.max(initial=0) > 1e-8:

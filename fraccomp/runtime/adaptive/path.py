@@ -2,22 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from fraccomp.runtime.adaptive import interpolation
 from fraccomp.runtime.adaptive.switches import Segment
-from fraccomp.runtime.adaptive.tableau import STAGES, radau
-from fraccomp.runtime.native import simd
+from fraccomp.runtime.adaptive.tableau import radau, radau_rule
 from fraccomp.runtime.native.arrays import Floats
-from fraccomp.runtime.native.jit import exact_kernel, types_of
-from fraccomp.runtime.native.parallel import Job
 from fraccomp.runtime.problem.grid import EVEN_INTERVALS, Grid
 
 _SAG = 1e-3  # of a straight line between two kept times, as a share of the state's size
-_MOST_PARTS = 32
-_CROSSING = 1e-9  # a step's length, as a share of the time since the last switch
-_SHORTEST_KEPT = 1e-6  # as a share of the time: shorter steps only close in on a switch
+_FIRST = np.array([True])
+
+
+class Sizes(NamedTuple):
+    """By state."""
+
+    largest: Floats  # its largest magnitude
+    rounding: Floats  # a generous bound on what rounding has done to it
+    noise: Floats  # the size below which it is rounding error, or of no account
+    scales: Floats  # what errors are shares of: the largest, or infinity for a state that is nothing but noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,47 +31,24 @@ class Path:
     segment_of_step: np.ndarray
     spans: Floats  # [step, (start within its segment, length)]
     values: Floats  # [step, start and stages, state]
-    rounding: Floats  # for each state, a generous bound on what rounding has done to it
-    noise: Floats  # for each state, the size below which it is rounding error, or of no account
+    sizes: Sizes
     warnings: tuple[str, ...]
 
     @property
     def t_end(self) -> float:
         return self.segments[-1].end
 
-    @cached_property
-    def sizes(self) -> Floats:
-        """Each state's largest magnitude."""
-        return np.abs(self.values).max(axis=0).max(axis=0)
-
-    @cached_property
-    def scales(self) -> Floats:
-        """What errors are shares of: the sizes, or infinity for a state that is nothing but noise."""
-        return np.where(self.sizes > self.noise, self.sizes, np.inf)
-
     def at(self, times: Floats) -> Floats:
         """[state, time]. At t = 0 it is the value after any jump."""
-        starts, _, earliest, _ = self._segment_table.T
-        if len(starts) == 1:
-            within, steps = times, np.searchsorted(self.spans[:, 0], times, side="right") - 1
-        else:
-            segment = np.searchsorted(earliest[1:], times, side="right")
-            within = times - starts[segment]
-            # Complex numbers sort by one part and then by the other.
-            steps = np.searchsorted(self.segment_of_step + 1j * self.spans[:, 0], segment + 1j * within, "right") - 1
-        start, length = self.spans.take(steps, axis=0).T
-        shares = np.minimum((within - start) / np.maximum(length, 1e-300), 1)
-        # Such a step may cross a jump. Its stages are right, but the polynomial through them overshoots.
-        if (crossing := (length < _CROSSING * start) & (shares > 0)).any():
-            shares[crossing] = radau().nodes[radau().nodes.searchsorted(shares[crossing])]
+        steps, shares = np.empty(len(times), np.int64), np.array(times, np.float64)
+        every_step = np.array([[0, len(self.spans)]], np.int64)
+        interpolation.locate(radau(), self._segment_table, self.segment_of_step, self.spans, every_step, steps, shares)
         return self.within(steps, shares)
 
     def within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """[state, point], at a share of each of these steps."""
         result = np.empty((self.values.shape[2], len(steps)))
-        _interpolate(
-            self.values, steps.astype(np.int64, copy=False), shares, radau().nodes, _lagrange_factors(), result
-        )
+        interpolation.interpolate(radau(), self.values, steps.astype(np.int64, copy=False), shares, result)
         return result
 
     def times_within(self, steps: np.ndarray, shares: Floats) -> Floats:
@@ -78,22 +60,19 @@ class Path:
         """The start and the stages of each step: their times, and the states there as [state, time]."""
         return self._node_times, self.values.reshape(len(self._node_times), -1).T.copy()
 
-    def stage_times(self) -> Floats:
-        return np.unique(self._node_times)
+    def stage_times(self, even_intervals: int = 0) -> Floats:
+        """In order, among any even times."""
+        even = Grid(self.t_end, even_intervals).all_times() if even_intervals else np.zeros(0)
+        return _merged(self._node_times, even)
 
     def own_times(self, resolved_from: float) -> Floats:
         """Even times, and as many more within each step as it takes to draw the solution with straight lines."""
-        values, nodes = self.values, radau().nodes
-        chords = values[:, :1] + nodes[:, None] * (values[:, -1:] - values[:, :1])
-        sag = (np.abs(values[:, 1:] - chords).max(axis=1) / (self.sizes + self.noise / _SAG)).max(axis=1)
-        parts = np.clip(np.ceil(2 * np.sqrt(sag / _SAG)), 1, _MOST_PARTS).astype(np.intp)
-        steps = np.repeat(np.arange(len(parts)), parts)
-        times = self.times_within(
-            steps, (np.arange(len(steps)) - np.repeat(parts.cumsum() - parts, parts)) / parts[steps]
+        times = np.empty(interpolation.MOST_PARTS * len(self.spans))
+        steps = self._segment_table, self.segment_of_step, self.spans, self.values
+        count = interpolation.divide_steps(
+            radau(), *steps, _SAG * self.sizes.largest + self.sizes.noise, resolved_from, times
         )
-        kept = (times >= resolved_from) & (self.spans[steps, 1] >= _SHORTEST_KEPT * times)
-        even = Grid(self.t_end, EVEN_INTERVALS).all_times()
-        return np.unique(np.concatenate([even, times[kept], self._segment_table[:, 0]]))
+        return _merged(times[:count], self._segment_table[:, 0], Grid(self.t_end, EVEN_INTERVALS).all_times())
 
     @cached_property
     def _segment_table(self) -> Floats:
@@ -101,37 +80,58 @@ class Path:
 
     @cached_property
     def _node_times(self) -> Floats:
-        starts, _, earliest, latest = self._segment_table[self.segment_of_step].T[..., None]
-        within = self.spans[:, :1] + np.append(0, radau().nodes) * self.spans[:, 1:]
-        return np.minimum(np.maximum(starts + within, earliest), latest).ravel()
+        return _node_times(self._segment_table, self.segment_of_step, self.spans).ravel()
 
 
-def interpolation_job() -> Job:
-    row = np.zeros(1)
-    return _interpolate, types_of(np.zeros((1, 1, 1)), np.zeros(1, np.int64), row, row, row, np.zeros((1, 1)))
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The same for many runs. Each array has a first axis of those, and only so many of its steps count."""
+
+    segments: list[Segment]
+    segment_of_step: np.ndarray
+    spans: Floats
+    values: Floats
+    counts: np.ndarray
+    sizes: Sizes
+
+    def at(self, times: Floats, runs: np.ndarray | None = None) -> Floats:
+        """[row, state, time], for a row of times from each run, or from each of those given."""
+        runs = np.arange(len(self.counts)) if runs is None else runs
+        ranges = self.spans.shape[1] * runs[:, None] + np.outer(self.counts[runs], (0, 1))
+        steps, shares, table = np.empty(times.size, np.int64), times.flatten(), np.array(self.segments)
+        interpolation.locate(
+            radau(), table, self.segment_of_step.ravel(), self.spans.reshape(-1, 2), ranges, steps, shares
+        )
+        result = np.empty((self.values.shape[-1], times.size))
+        interpolation.interpolate(radau(), self.values.reshape(-1, *self.values.shape[2:]), steps, shares, result)
+        return result.reshape(-1, *times.shape).swapaxes(0, 1)
+
+    def stage_times(self, even_intervals: int) -> Floats:
+        """Each row is filled up with t_end."""
+        t_end, most = self.segments[-1].end, self.counts.max()
+        times = _node_times(np.array(self.segments), self.segment_of_step[:, :most], self.spans[:, :most])
+        times[np.arange(most) >= self.counts[:, None]] = t_end
+        even = np.tile(Grid(t_end, even_intervals or 1).all_times()[even_intervals == 0 :], (len(times), 1))
+        times = np.hstack([times.reshape(len(times), -1), even])
+        times.sort(axis=1)
+        times[:, 1:][times[:, 1:] == times[:, :-1]] = t_end
+        times.sort(axis=1)
+        return times
 
 
-@exact_kernel
-def _interpolate(values: Any, steps: Any, shares: Any, nodes: Any, factors: Any, out: Any) -> None:
-    """By Lagrange's polynomials, of the rise from the start of the step."""
-    weights = simd.scratch(STAGES)
-    for point in range(len(steps)):
-        share, step = shares[point], steps[point]
-        earlier, later = share, 1.0
-        for stage in range(STAGES):
-            weights[stage] = earlier * factors[stage]
-            earlier *= share - nodes[stage]
-        for stage in range(STAGES):
-            weights[STAGES - 1 - stage] *= later
-            later *= share - nodes[STAGES - 1 - stage]
-        for i in range(len(out)):
-            start, rise = values[step, 0, i], 0.0
-            for stage in range(STAGES):
-                rise += weights[stage] * (values[step, 1 + stage, i] - start)
-            out[i, point] = start + rise
+def _node_times(segments: Floats, segment_of_step: np.ndarray, spans: Floats) -> Floats:
+    own = segments[segment_of_step][..., None, :]
+    within = spans[..., :1] + _node_shares() * spans[..., 1:]
+    return np.minimum(np.maximum(own[..., 0] + within, own[..., 2]), own[..., 3])
 
 
 @cache
-def _lagrange_factors() -> Floats:
-    nodes = radau().nodes
-    return 1 / (nodes * (nodes[:, None] - nodes + np.eye(STAGES)).prod(axis=1))
+def _node_shares() -> Floats:
+    return np.append(0, radau_rule()[0])
+
+
+def _merged(*rows: Floats) -> Floats:
+    """Rows of times that are each in order. It takes a third of the time of NumPy's unique."""
+    times = np.concatenate(rows)
+    times.sort(kind="stable")
+    return times[np.concatenate([_FIRST, times[1:] != times[:-1]])]

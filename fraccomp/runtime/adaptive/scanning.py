@@ -1,5 +1,6 @@
 """Finding, to the last bit, the times at which a table of series jumps or crosses 0."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,8 @@ from fraccomp.runtime.guards.failures import NeedsEqualSteps
 from fraccomp.runtime.native.arrays import Floats
 
 MAX_SWITCHES = 20_000
-_NARROWINGS = 40
+_NARROWING = 2.5e10  # of an interval in which the least value is sought
+_POINTS_AT_ONCE, _MOST_PARTS = 1_024, 256  # so many cost little more than a call of a table does
 _MOST_OF_A_CHANGE = 0.7
 _SAMPLES_PER_TURN = 4
 _MOST_SAMPLES = 500_000
@@ -31,7 +33,7 @@ def jumps(table: Table, times: Floats, values: Floats, least: Floats) -> Floats:
     def matters(change: Floats, whole: Floats) -> np.ndarray:
         return np.abs(change) > np.maximum(least, _MOST_OF_A_CHANGE * np.abs(whole))
 
-    return _closed_in_on(table, times, values, matters)
+    return _closed_in_on(table, times, values, matters, most_parts=2)
 
 
 def switching_times(table: Table, times: Floats, is_stair: np.ndarray) -> Floats:
@@ -53,7 +55,7 @@ def roots_and_turns(table: Table, times: Floats) -> Floats:
     at, column = np.nonzero(rises[:-1] * np.where(rises[1:] == 0, np.roll(rises, -2, axis=0)[:-1], rises[1:]) < 0)
     if len(at) > MAX_SWITCHES:
         raise TooManySwitches
-    turns = _least_between(table, times[at], times[at + 2], column, -rises[at, column])
+    turns = _least_of_columns(table, times[at], times[at + 2], column, -rises[at, column])
     return np.union1d(turns, switching_times(table, np.union1d(times, turns), np.zeros(values.shape[1], bool)))
 
 
@@ -91,41 +93,69 @@ def _rises(values: Floats) -> Floats:
     return np.sign(rises) * (np.abs(rises) >= 1e-12 * np.abs(values).max(axis=0))
 
 
-def _closest_approaches(table: Table, times: Floats, values: Floats) -> Floats:
-    """Where a series turns back near 0, since it may cross and return between two of the times."""
+def plainly_unthrown(values: Floats, is_stair: bool) -> np.ndarray:
+    """For each column, whether `switching_times` would find nothing, and have nothing to look into."""
+    settings = values if is_stair else values > 0
+    return (settings == settings[0]).all(axis=0) & ~_turns_near_zero(values).any(axis=0)
+
+
+def _turns_near_zero(values: Floats) -> np.ndarray:
     distances = np.abs(np.concatenate([values[1:2], values, values[-2:-1]]))
     before, here, after = distances[:-2], distances[1:-1], distances[2:]
-    at, column = np.nonzero((here < before) & (here <= after) & (here < 8 * (np.maximum(before, after) - here)))
+    return (here < before) & (here <= after) & (here < 8 * (np.maximum(before, after) - here))
+
+
+def _closest_approaches(table: Table, times: Floats, values: Floats) -> Floats:
+    """Where a series turns back near 0, since it may cross and return between two of the times."""
+    at, column = np.nonzero(_turns_near_zero(values))
     low, high = times[np.maximum(at - 1, 0)], times[np.minimum(at + 1, len(times) - 1)]
-    return _least_between(table, low, high, column, np.where(values[at, column] > 0, 1, -1))
+    return _least_of_columns(table, low, high, column, np.where(values[at, column] > 0, 1, -1))
 
 
-def _least_between(table: Table, low: Floats, high: Floats, column: np.ndarray, side: Floats) -> Floats:
+def _least_of_columns(table: Table, low: Floats, high: Floats, column: np.ndarray, side: Floats) -> Floats:
     """For each interval, where `side` times the series in its `column` is least."""
     rows = np.arange(len(low))
-    for _ in range(_NARROWINGS if len(low) else 0):
-        early, late = 0.55 * low + 0.45 * high, 0.45 * low + 0.55 * high
-        nearer = side * table(early)[rows, column] < side * table(late)[rows, column]
-        low, high = np.where(nearer, low, early), np.where(nearer, late, high)
-    return (low + high) / 2
+
+    def heights(at: Floats) -> Floats:
+        return side[:, None] * table(at.ravel()).reshape(*at.shape, -1)[rows, :, column]
+
+    return least_between(heights, low, high, _NARROWING)[0]
 
 
-def _closed_in_on(table: Table, times: Floats, values: Floats, matters: Callable[..., np.ndarray]) -> Floats:
-    """By halving the intervals that hold a change that matters."""
-    bits = times.view(np.int64)  # positive floats sort as these do
-    low, high, first, last = bits[:-1], bits[1:], values[:-1], values[1:]
-    whole, found = np.zeros_like(first), [bits[:0]]
-    while len(low):
-        if not (held := matters(last - first, whole).any(axis=1)).any():
-            break
-        found.append(low[held & (high - low == 1)])
-        held &= high - low > 1
-        # Before the first halving, every interval of a smooth series is held.
-        if whole.any() and held.sum() + sum(map(len, found)) > MAX_SWITCHES:
+def least_between(
+    heights: Callable[[Floats], Floats], low: Floats, high: Floats, narrowing: float, parts: int = 0
+) -> tuple[Floats, Floats]:
+    """For each interval: where its row of heights is least, and that height. Ever finer grids pass over NaN."""
+    if not len(low):
+        return low, low
+    parts, rows = parts or max(8, min(_MOST_PARTS, _POINTS_AT_ONCE // len(low))), np.arange(len(low))
+    shares = np.arange(parts + 1) / parts
+    for _ in range(math.ceil(math.log(narrowing, parts / 2))):
+        points = np.minimum(low[:, None] + shares * (high - low)[:, None], high[:, None])
+        best = (values := np.fmin(heights(points), np.inf)).argmin(axis=1)
+        low, high = points[rows, np.maximum(best - 1, 0)], points[rows, np.minimum(best + 1, parts)]
+    return points[rows, best], values[rows, best]
+
+
+def _closed_in_on(
+    table: Table, times: Floats, values: Floats, matters: Callable[..., np.ndarray], most_parts: int = _MOST_PARTS
+) -> Floats:
+    """By dividing the intervals that hold a change that matters."""
+    edges, values = times.view(np.int64)[None], values[None]  # positive floats sort as these do
+    whole, found = np.zeros_like(values[:, :1]), [edges[0, :0]]
+    while (held := matters(values[:, 1:] - values[:, :-1], whole).any(axis=2)).any():
+        low, high = edges[:, :-1][held], edges[:, 1:][held]
+        found.append(low[high - low == 1])
+        wide = high - low > 1
+        # Before the first division, every interval of a smooth series is held.
+        if whole.any() and wide.sum() + sum(map(len, found)) > MAX_SWITCHES:
             raise TooManySwitches
-        low, high, first, last = low[held], high[held], first[held], last[held]
-        middle = low + (high - low) // 2
-        between, whole = table(middle.view(np.float64)) if len(low) else first, np.tile(last - first, (2, 1))
-        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-        first, last = np.concatenate([first, between]), np.concatenate([between, last])
+        if not wide.any():
+            break
+        low, high = low[wide, None], high[wide, None]
+        first, last = values[:, :-1][held][wide, None], values[:, 1:][held][wide, None]
+        parts = max(2, min(most_parts, _POINTS_AT_ONCE // len(low)))
+        inner = np.minimum(low + np.maximum((high - low) // parts, 1) * np.arange(1, parts), high - 1)
+        between = table(inner.ravel().view(np.float64)).reshape(*inner.shape, -1)
+        edges, values, whole = np.hstack([low, inner, high]), np.hstack([first, between, last]), last - first
     return np.sort(np.concatenate(found)).view(np.float64)

@@ -3,31 +3,32 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError
+from fraccomp.runtime.adaptive.bounds import (
+    RESOLVED_FROM,
+    TIGHTENING,
+    TIGHTEST,
+    Bounds,
+    first_pass,
+    level_samples,
+    scans,
+)
 from fraccomp.runtime.adaptive.failures import LeftDomain, StartTooCoarse, TooManySteps
-from fraccomp.runtime.adaptive.integrate import Bounds, Integration
+from fraccomp.runtime.adaptive.integrate import Integration
 from fraccomp.runtime.adaptive.linking import linked
-from fraccomp.runtime.adaptive.path import Path
-from fraccomp.runtime.adaptive.switches import Inputs, crossings, survey
+from fraccomp.runtime.adaptive.path import Path, Sizes
+from fraccomp.runtime.adaptive.switches import Inputs, crossings
 from fraccomp.runtime.guards.failures import NeedsEqualSteps
 from fraccomp.runtime.guards.size import require_memory
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem.problem import Problem
 
-_LOOSEST = 1e-4
-_TIGHTEST = 1e-15
-_TIGHTENING = 30
 _DOMAIN_TOL = 1e-5
-# The shortest step, as a share of t_end and of the time from a switch to the next that is asked for.
-_OF_THE_END, _OF_AN_OUTPUT = 1e-14, 1e-11
-# Each further pass cuts both bounds on the step, or errors made at a bound would not show in the comparison.
-_CUT_OF_SHORTEST, _CUT_OF_LONGEST = 0.1, 0.6
-_CUT_AT_A_START = 1e-15
-_FEWEST_STEPS, _FEWEST_UNDER_PULSES = 4, 300  # for pulses that no switch points to
+_BESIDE_A_CROSSING = 1e-3  # of t_end
 _ROUNDING = 1e-14  # that the passes may have in common
 _MARGIN = 3  # since one nudge is only a sample of what rounding does
 _USUAL_ROUNDING = 4e-14  # of a step, by the generous bound, where no digits are lost
@@ -62,9 +63,9 @@ def solve(
 
     def compare(coarse: Path, fine: Path) -> Comparison:
         nonlocal kept
-        kept = fine.own_times(t_end * _OF_THE_END * 1e6) if times is None else times
+        kept = fine.own_times(RESOLVED_FROM * t_end) if times is None else times
         values = fine.at(kept)
-        shares = np.abs(values - coarse.at(kept)) / fine.scales[:, None]
+        shares = np.abs(values - coarse.at(kept)) / fine.sizes.scales[:, None]
         state, column = divmod(int(shares.argmax()), len(kept))
         return Comparison(values, float(shares[state, column]), f"the state '{names[state]}' at t = {kept[column]:.6g}")
 
@@ -93,7 +94,7 @@ def refine(problem: Problem, t_end: float, tol: float, times: Floats | None, com
     """It leaves at 0 the problem's floors that only rounding reaches."""
     if not problem.model.switches.are_known:
         raise NeedsEqualSteps
-    linked()  # first, so that all its kernels compile side by side
+    linked(scans(problem))  # first, so that all its kernels compile side by side
     problem.set_floors(0.0)
     try:
         return _refine(problem, t_end, tol, times, compare, patient)
@@ -105,36 +106,26 @@ def refine(problem: Problem, t_end: float, tol: float, times: Floats | None, com
 def _refine(
     problem: Problem, t_end: float, tol: float, times: Floats | None, compare: Compare, patient: bool
 ) -> Result:
-    wanted = np.array([t_end]) if times is None else times
-    inputs = survey(problem, t_end, max(1e-30 * wanted[wanted > 0].min(initial=t_end), 1e-300))
-    starts = np.array([segment.start for segment in inputs.segments])
-    waits = wanted - starts[np.searchsorted(starts, wanted, side="right") - 1]
-    shortest = min(_OF_THE_END * t_end, _OF_AN_OUTPUT * waits[waits > 0].min(initial=t_end))
-    longest = t_end / (
-        _FEWEST_UNDER_PULSES if problem.model.switches.may_pulse or problem.controls.called else _FEWEST_STEPS
-    )
-
-    tolerance, least, marks, failed = min(tol, _LOOSEST), max(1e-250 * t_end, 1e-290), np.zeros(0), False
-    strayed = False
+    inputs, bounds = first_pass(problem, t_end, tol, times, patient)
+    integration, failed, strayed = Integration(problem, inputs), False, False
     coarse: Path | None = None
     best: tuple[Path, Comparison, Bounds] | None = None
-    while best is None or (best[1].difference > tol and tolerance >= _TIGHTEST):
-        if coarse is not None and problem.model.switches.kinds:
+    while best is None or (best[1].difference > tol and bounds.tolerance >= TIGHTEST):
+        if coarse is not None and not all(is_timed for _, is_timed in problem.model.switches.kinds):
             # The last pass may have stepped over a narrow window of a state. With a mark at its edges, this one cannot.
-            marks = np.append(marks, crossings(problem, t_end, coarse.at, coarse.stage_times()))
-        bounds = Bounds(max(tolerance, _TIGHTEST), max(shortest, least), longest, marks, patient)
+            bounds = bounds.with_marks(_crossings(problem, coarse))
         try:
-            fine = Integration(problem, inputs, bounds).finish()
+            fine = integration.path(bounds)
         except LeftDomain as error:
             if not strayed:  # it may only have stepped over a pole or a switch, which a mark will prevent
-                marks = np.append(marks, crossings(problem, t_end, error.path.at, error.path.stage_times()))
+                bounds = bounds.with_marks(_crossings(problem, error.path))
                 problem.set_floors(0.0)
             strayed = True
             continue
         except StartTooCoarse as early:
-            if shortest <= least:
+            if bounds.shortest <= bounds.least:
                 raise early.failure from None
-            shortest *= _CUT_AT_A_START
+            bounds = bounds.with_finer_start()
             continue
         except TooManySteps:
             if best is None:
@@ -148,13 +139,13 @@ def _refine(
             if coarse is not None:
                 best = fine, compare(coarse, fine), bounds
             coarse = fine
-        tolerance, shortest, longest = tolerance / _TIGHTENING, shortest * _CUT_OF_SHORTEST, longest * _CUT_OF_LONGEST
+        bounds = bounds.tightened()
 
     path, (values, difference, subject), bounds = best
     warnings, rounding = inputs.warnings + path.warnings, None
-    if (path.rounding / path.scales).max() > max(tol, _USUAL_ROUNDING * len(path.spans)):
+    if may_lose_digits(path.sizes, len(path.spans), tol):
         rounding = _effect_of_rounding(problem, inputs, bounds, path, compare)
-    if rounding is not None and rounding.difference > tol and rounding.difference * _TIGHTENING > difference:
+    if rounding is not None and rounding.difference > tol and rounding.difference * TIGHTENING > difference:
         warnings += (
             f"The tolerance {tol:g} may not be met: rounding leaves {rounding.subject} uncertain by "
             f"{rounding.difference:.1e} of its size. Raise tol or, if the equations subtract nearly equal numbers, "
@@ -169,6 +160,20 @@ def _refine(
     return Result(path, values, max(difference, rounding.difference if rounding else 0, _ROUNDING), warnings)
 
 
+def may_lose_digits(sizes: Sizes, steps: Any, tol: float) -> Any:
+    """Whether the bounds on rounding leave room for an error that all passes share."""
+    worst = np.maximum.reduce(sizes.rounding / sizes.scales, axis=-1)
+    return (worst > tol) & (worst > _USUAL_ROUNDING * steps)
+
+
+def _crossings(problem: Problem, path: Path) -> Floats:
+    """With a short step on each side. In a long one, the rate just past a kink would pass for rounding error."""
+    found = crossings(problem, path.t_end, path.at, path.stage_times(level_samples(problem)))
+    margin = _BESIDE_A_CROSSING * path.t_end
+    apart = np.diff(found, prepend=-np.inf, append=np.inf) > 2 * margin if len(found) else np.zeros(1, bool)
+    return np.concatenate([found, found[apart[:-1]] - margin, found[apart[1:]] + margin])
+
+
 def _effect_of_rounding(
     problem: Problem, inputs: Inputs, bounds: Bounds, path: Path, compare: Compare
 ) -> Comparison | None:
@@ -177,6 +182,6 @@ def _effect_of_rounding(
         nudged = np.where(problem.initial == 0, 0, np.nextafter(problem.initial, towards))
         with suppress(SolverError, LeftDomain, StartTooCoarse):
             other = replace(problem, initial=nudged, parameters=problem.parameters.copy())
-            found = compare(Integration(other, inputs, bounds).finish(), path)
+            found = compare(Integration(other, inputs).path(bounds), path)
             return found._replace(difference=_MARGIN * found.difference)
     return None

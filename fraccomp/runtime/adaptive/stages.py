@@ -5,114 +5,92 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.runtime.adaptive.records import Given, Memory, Present, Stages
-from fraccomp.runtime.adaptive.tableau import STAGES, SYSTEMS, Tableau
+from fraccomp.runtime.adaptive.records import Given, Newton, Stages
+from fraccomp.runtime.adaptive.tableau import STAGES
 from fraccomp.runtime.model.jacobian import set_jacobian
-from fraccomp.runtime.native import linear, simd
-from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native import complexes, linear, simd
 from fraccomp.runtime.native.calls import call
-from fraccomp.runtime.native.jit import inner_kernel, passed_kernel
+from fraccomp.runtime.native.jit import inlined_kernel, passed_kernel
 
 _NOISE = 4e-15  # rounding, as the error estimate magnifies it
 _NEWTON_SHARE = 1e-2  # of the tolerance
 _MOST_PASSES = 14
+_MIDDLE = STAGES // 2
 
 
-@passed_kernel(reorder_sums=True)
-def solve_stages(controllers: Any, given: Given, method: Tableau, memory: Memory, stages: Stages, now: Present) -> None:
+@passed_kernel()
+def solve_stages(
+    controller: Any, method: Any, forms: Any, states: Any, given: Given, stages: Stages, newton: Newton
+) -> None:
     """Leave in the controller the step's error, and how Newton's method fared."""
-    controller = controllers[0]
-    _linearise(controller, given, memory, stages, now)
-    passes, controller.unsettled = _settle(given.parameters, controller, method, memory, stages, now)
-    controller.error = math.inf if controller.unsettled else _error(controller, method, memory, stages, now)
+    _linearise(controller, method, forms, states, given, stages, newton)
+    passes, controller.unsettled = _settle(controller, method, forms, states, stages, newton)
+    controller.error = math.inf if controller.unsettled else _error(controller, method, forms, states, stages, newton)
     controller.laboured = passes > _MOST_PASSES - 4
 
 
-@inner_kernel
-def dot(one: Floats, other: Floats, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += one[k] * other[k]
-    return total
-
-
-@inner_kernel
-def _linearise(controller: Any, given: Given, memory: Memory, stages: Stages, now: Present) -> None:
+@inlined_kernel
+def _linearise(
+    controller: Any, method: Any, forms: Any, states: Any, given: Given, stages: Stages, newton: Newton
+) -> None:
     """Factor Newton's matrices, with the Jacobian in the middle of the step, and bound the noise of rounding."""
-    size, middle, jacobian = len(now.values), STAGES // 2, stages.slopes
-    t, y = stages.times[middle], stages.values[middle]
-    set_jacobian(controller.rhs, controller.jacobian, t, y, given.parameters, stages.controls[middle], jacobian)
+    size, t, jacobian = len(states), controller.times[_MIDDLE], newton.slopes
+    y, hidden, u = simd.scratch(size), simd.scratch(size), simd.scratch(len(given.loudest))
+    factors, column, ones = simd.vectors(newton.factors), simd.vectors(stages.changes), simd.load(method.ones, 0)
     for i in range(size):
-        now.spare[i] = 0.0
+        y[i], hidden[i] = stages.values[i * STAGES + _MIDDLE], 0.0
+    for c in range(len(u)):
+        u[c] = stages.controls[c * STAGES + _MIDDLE]
+    set_jacobian(controller.rhs, controller.jacobian, t, y, given.parameters, u, jacobian)
     if controller.rounding:
-        call(controller.rounding, t, y, given.parameters, given.loudest, now.spare)
+        call(controller.rounding, t, y, given.parameters, given.loudest, hidden)
     for i in range(size):
-        form, hidden = memory.form_of_state[i], controller.jitter * now.spare[i]
-        terms = abs(now.rates[i]) + (hidden if np.isfinite(hidden) else 0.0)
+        state, form, terms = states[i], forms[states[i].form], controller.jitter * hidden[i]
+        gains, terms = simd.load(form.system_gains, 0), abs(state.rate) + (terms if np.isfinite(terms) else 0.0)
         for j in range(size):
-            jacobian[i, j] = jacobian[i, j] if np.isfinite(jacobian[i, j]) else 0.0
-            terms += abs(jacobian[i, j] * y[j])
-        for system in range(SYSTEMS):
-            gain, row = memory.system_gains[form, system], stages.factors[system, i]
-            for j in range(size):
-                row[j] = complex(-gain.real * jacobian[i, j], -gain.imag * jacobian[i, j])
-            row[i] += 1 + gain * memory.leak[form]
-        gain = memory.system_gains[form, 0].real
-        stages.column[i] = now.noise[i] + gain * terms
-        now.noise[i] = stages.column[i].real / (1 + gain * abs(jacobian[i, i]))
-    for system in range(SYSTEMS):
-        linear.factor(stages.factors[system], stages.places[system])
-    linear.solve(stages.factors[0], stages.places[0], stages.column)
+            slope = jacobian[i, j] = jacobian[i, j] if np.isfinite(jacobian[i, j]) else 0.0
+            terms += abs(slope * y[j])
+            factors[i, j] = gains * -slope
+        factors[i, i] += ones + gains * form.leak
+        gain = complexes.size(gains)
+        column[i] = ones * (state.noise + gain * terms)
+        state.noise = (state.noise + gain * terms) / (1 + gain * abs(jacobian[i, i]))
+    linear.factor(factors, newton.places)
+    linear.solve(factors, newton.places, column)
     for i in range(size):
-        now.noise[i] = _NOISE * max(now.noise[i], abs(stages.column[i].real), abs(y[i]))
+        states[i].noise = _NOISE * max(states[i].noise, complexes.size(column[i]), abs(y[i]))
 
 
-@inner_kernel
-def _settle(
-    p: Floats, controller: Any, method: Tableau, memory: Memory, stages: Stages, now: Present
-) -> tuple[int, float]:
+@inlined_kernel
+def _settle(controller: Any, method: Any, forms: Any, states: Any, stages: Stages, newton: Newton) -> tuple[int, float]:
     """Newton's method. Return its passes, and 0 or else its last change as a share of the state's size."""
-    size, last, last_move = len(now.values), math.inf, math.inf
-    residuals, own, final = stages.residuals, simd.scratch(STAGES), _MOST_PASSES
+    values, rates, changes = simd.vectors(stages.values), simd.vectors(stages.rates), simd.vectors(stages.changes)
+    p, u, known = simd.vectors(stages.parameters), simd.vectors(stages.controls), simd.vectors(stages.known)
+    size, last, last_move, final = len(states), math.inf, math.inf, _MOST_PASSES
     for passes in range(1, _MOST_PASSES + 1):
-        for stage in range(STAGES):
-            call(
-                controller.rhs,
-                stages.times[stage],
-                stages.values[stage],
-                p,
-                stages.controls[stage],
-                stages.rates[stage],
-            )
+        call(controller.rhs_in_lanes, simd.load(controller.times, 0), values, p, u, rates)
         for i in range(size):
-            form = memory.form_of_state[i]
-            for stage in range(STAGES):
-                own[stage] = stages.rates[stage, i] = (
-                    stages.rates[stage, i] - memory.leak[form] * stages.values[stage, i]
-                )
-                stages.changes[stage, i] = 0.0
-                if not np.isfinite(own[stage]):
-                    controller.worst, controller.undefined = i, True
-                    return passes, math.inf
-            for stage in range(STAGES):
-                total = 0.0
-                for source in range(STAGES):
-                    total += memory.gains[form, stage, source] * own[source]
-                residuals[i, stage] = (stages.known[stage, i] - stages.values[stage, i]) + total
-        _correct(method, stages)
+            form = forms[states[i].form]
+            rates[i] = own = rates[i] - form.leak * values[i]
+            if simd.any_less(0.0, simd.if_less(simd.magnitudes(own), math.inf, 0.0, 1.0)):
+                controller.worst, controller.undefined = i, True
+                return passes, math.inf
+            residuals = (known[i] - values[i]) + simd.times_columns(form.gains, own)
+            changes[i] = simd.times_columns(method.to_systems, residuals)
+        linear.solve(simd.vectors(newton.factors), newton.places, changes)
 
         excess, move, share, controller.undefined = 0.0, 1e-300, 1e-300, False
         for i in range(size):
-            largest, change = abs(now.values[i]), 0.0
-            for stage in range(STAGES):
-                stages.values[stage, i] += stages.changes[stage, i]
-                largest, change = max(largest, abs(stages.values[stage, i])), change + abs(stages.changes[stage, i])
-            now.spare[i] = controller.tolerance * largest + now.negligible[i]
-            move = max(move, change / (now.peak[i] + largest + now.negligible[i] / controller.tolerance))
-            own_excess = change / STAGES / (_NEWTON_SHARE * now.spare[i] + now.noise[i] / 4)
+            state, changes[i] = states[i], simd.times_columns(method.from_systems, changes[i])
+            values[i] += changes[i]
+            largest = max(abs(state.value), simd.largest(stages.values, simd.magnitudes(values[i]), STAGES))
+            change = simd.total(simd.magnitudes(changes[i])) * (1 / STAGES)
+            state.allowed = controller.tolerance * largest + state.negligible
+            move = max(move, change / (state.peak + largest + state.negligible / controller.tolerance))
+            own_excess = change / (_NEWTON_SHARE * state.allowed + state.noise / 4)
             if not own_excess <= excess:
                 excess, controller.worst = own_excess if own_excess < math.inf else math.inf, i
-                share = change / STAGES / max(largest, 1e-6 * now.peak[i])
+                share = change / max(largest, 1e-6 * state.peak)
         # The excess alone can seem to fall only because a state near 0 has grown, and its allowance with it.
         if excess * (min(1.0, 2 * max(excess / last, move / last_move)) if passes > 1 else 1.0) <= 1:
             share = 0.0
@@ -126,46 +104,26 @@ def _settle(
             final = passes + 1
         last, last_move = excess, move
     # So that the rates are those of the changed values, however stiff the model.
-    for stage in range(STAGES):
-        for i in range(size):
-            leak = memory.leak[memory.form_of_state[i]] * stages.changes[stage, i]
-            stages.rates[stage, i] += dot(stages.slopes[i], stages.changes[stage], size) - leak
+    for i in range(size):
+        rise = changes[i] * -forms[states[i].form].leak
+        for j in range(size):
+            rise += newton.slopes[i, j] * changes[j]
+        rates[i] += rise
     return passes, share
 
 
-@inner_kernel
-def _correct(method: Tableau, stages: Stages) -> None:
-    """From the residuals to Newton's changes, by one system of the model's own size for each eigenvalue."""
-    column = stages.column
-    for system in range(SYSTEMS):
-        for i in range(len(column)):
-            real = imaginary = 0.0
-            for stage in range(STAGES):
-                real += method.to_systems[system, stage].real * stages.residuals[i, stage]
-                imaginary += method.to_systems[system, stage].imag * stages.residuals[i, stage]
-            column[i] = complex(real, imaginary)
-        linear.solve(stages.factors[system], stages.places[system], column)
-        for stage in range(STAGES):
-            weight, changes = method.from_systems[stage, system], stages.changes[stage]
-            for i in range(len(column)):
-                changes[i] += weight.real * column[i].real - weight.imag * column[i].imag
-
-
-@inner_kernel
-def _error(controller: Any, method: Tableau, memory: Memory, stages: Stages, now: Present) -> float:
+@inlined_kernel
+def _error(controller: Any, method: Any, forms: Any, states: Any, stages: Stages, newton: Newton) -> float:
     """As a multiple of what is allowed: how far the values and the rates of the stages miss those at the start."""
-    for i in range(len(now.values)):
-        miss = 0.0
-        for stage in range(STAGES):
-            miss += method.to_start[stage] * (stages.rates[stage, i] - now.rates[i])
-        stages.column[i] = memory.system_gains[memory.form_of_state[i], 0] * miss
-    linear.solve(stages.factors[0], stages.places[0], stages.column)
-    error = 1e-300
-    for i in range(len(now.values)):
-        miss = 0.0
-        for stage in range(STAGES):
-            miss += method.to_start[stage] * (stages.values[stage, i] - now.values[i])
-        own = (abs(miss) + abs(stages.column[i].real)) / (now.spare[i] + now.noise[i])
+    column, to_start, error = simd.vectors(stages.changes), simd.load(method.to_start, 0), 1e-300
+    for i in range(len(states)):
+        miss = simd.total(to_start * (simd.load(stages.rates, i * STAGES) - states[i].rate))
+        column[i] = simd.load(forms[states[i].form].system_gains, 0) * miss
+    linear.solve(simd.vectors(newton.factors), newton.places, column)
+    for i in range(len(states)):
+        state = states[i]
+        miss = simd.total(to_start * (simd.load(stages.values, i * STAGES) - state.value))
+        own = (abs(miss) + complexes.size(column[i])) / (state.allowed + state.noise)
         if not own <= error:
             error, controller.worst = own if own < math.inf else math.inf, i
     return error

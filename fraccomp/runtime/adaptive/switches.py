@@ -35,7 +35,7 @@ class Inputs(NamedTuple):
     segments: list[Segment]
     landmarks: Floats  # times within smooth pulses and steep fronts
     knots: Floats
-    table: Floats  # the controls at the knots; no rows if any is a function
+    table: Floats  # the controls at the knots; no rows if any is a function, or if none varies
     bends: Floats  # at each inner knot, how far the data are off a straight line, as a share of their value
     loudest: Floats  # each control's value of largest magnitude
     jitter: float  # the rounding error of a function for a control, which that of t may magnify, in units of its own
@@ -43,6 +43,8 @@ class Inputs(NamedTuple):
 
     def marks(self, tolerance: float) -> Floats:
         """The times at which a step must end."""
+        if not len(self.bends):
+            return self.landmarks
         bent, spaced = self.bends > tolerance, np.arange(len(self.bends)) % _KNOTS_PER_STEP == 0
         return np.concatenate([self.landmarks, self.knots[1:-1][bent | (spaced & (self.bends > 1e-14))]])
 
@@ -56,8 +58,11 @@ class Inputs(NamedTuple):
 def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
     """What happens before `earliest` counts as happening at t = 0."""
     model, controls, knots = problem.model, problem.controls, problem.controls.knots(t_end)
-    at_knots = np.broadcast_to(controls.at_times(t_end, knots), (len(knots), len(model.controls)))
     before = landmarks = np.zeros(0)
+    if not controls.vary and not any(is_timed for _, is_timed in model.switches.kinds):
+        whole, constants = Segment(0.0, t_end, earliest, t_end), controls.constants
+        return Inputs([whole], landmarks, knots, constants[:0], np.zeros(0), constants[0], 1.0, ())
+    at_knots = np.broadcast_to(controls.at_times(t_end, knots), (len(knots), len(model.controls)))
     scanned, jitter, warnings = at_knots, 1.0, tuple[str, ...]()
     if controls.called:
         times = np.linspace(earliest, t_end, _SCANNED_OF_A_FUNCTION + 1)
@@ -90,7 +95,7 @@ def survey(problem: Problem, t_end: float, earliest: float) -> Inputs:
         segments=[Segment(*each) for each in ends],
         landmarks=landmarks,
         knots=knots,
-        table=at_knots[: 0 if controls.called else None].copy(),
+        table=at_knots[: None if controls.sampled and not controls.called else 0].copy(),
         bends=_bends(knots, at_knots[:, controls.sampled]),
         loudest=scanned[np.abs(scanned).argmax(axis=0), np.arange(scanned.shape[1])],
         jitter=jitter,

@@ -6,35 +6,48 @@ weighted mean of fixed matrices: the p-th has the share q[p] x^p / Q(x), where Q
 
 from decimal import Decimal, localcontext
 from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
-from numpy.typing import NDArray
 
-from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native import complexes, simd
+from fraccomp.runtime.native.arrays import FLOAT, LANES, Floats, Records, new_records, record
+from fraccomp.runtime.native.jit import inlined_kernel
 
-STAGES = 9
-SYSTEMS = (STAGES + 1) // 2  # Newton's method solves one for each eigenvalue of A, or pair of them
+STAGES = LANES  # one vector holds a state's stages
+LAST = STAGES - 1
 
-Complexes = NDArray[np.complex128]
+_ROW, _SQUARE = (STAGES,), (STAGES, STAGES)
 
-
-class Tableau(NamedTuple):
-    nodes: Floats
-    matrix: Floats  # A
-    determinant: Floats  # q
-    free: Floats  # [p, stage]: the fixed matrices times a column of ones
-    driven: Floats  # [p, stage, stage]: the same times A
-    eigenvalues: Complexes  # of A, the real one first
-    driven_eigenvalues: Complexes  # [system, p]
-    to_systems: Complexes  # [system, stage]
-    from_systems: Complexes  # [stage, system]; take the real part
-    to_start: Floats  # extrapolates stage values to the start of their step
+# A matrix is stored by columns. Newton's method solves a complex system for each pair of eigenvalues of A.
+TABLEAU = record(
+    ("nodes", FLOAT, _ROW),
+    ("matrix", FLOAT, _SQUARE),  # A
+    ("identity", FLOAT, _SQUARE),
+    ("free", FLOAT, _SQUARE),  # [p, stage]: the fixed matrices times a column of ones
+    ("driven", FLOAT, (STAGES, *_SQUARE)),  # [source, p, stage]: the same times A
+    ("driven_at_end", FLOAT, _SQUARE),  # [source, p]
+    ("ones", FLOAT, _ROW),  # four complex numbers, as are the columns of the next three
+    ("eigenvalues", FLOAT, _ROW),  # of A, the most nearly real one first
+    ("driven_eigenvalues", FLOAT, _SQUARE),  # [p]
+    ("to_systems", FLOAT, _SQUARE),
+    ("from_systems", FLOAT, _SQUARE),
+    ("to_start", FLOAT, _ROW),  # extrapolates stage values to the start of their step
+    ("lagrange_factors", FLOAT, _ROW),
+    ("determinant", FLOAT, (STAGES + 1,)),  # q
+)
 
 
 @cache
-def radau() -> Tableau:
+def radau_rule() -> tuple[Floats, Floats]:
+    """The nodes and the weights."""
+    return radau()["nodes"][0], radau()["matrix"][0, :, LAST]
+
+
+@cache
+def radau() -> Records:
+    """One TABLEAU."""
     nodes = np.append((legendre.legroots([0] * (STAGES - 1) + [-1, 1])[:-1] + 1) / 2, 1.0)
     with localcontext(prec=50):  # the recurrence loses too many digits in floats
         exact = np.array([Decimal(node) for node in nodes])
@@ -53,18 +66,41 @@ def radau() -> Tableau:
             adjugate = determinant[-1] * identity - matrix @ adjugate
         free, driven = np.array(means).sum(axis=2).astype(float), (np.array(means) @ matrix).astype(float)
     values, vectors = np.linalg.eig(matrix.astype(float))
-    kept = np.argsort(values.imag)[SYSTEMS - 1 :]
+    kept = np.argsort(values.imag)[complexes.COUNT :]
     to_systems, from_systems = np.linalg.inv(vectors)[kept], vectors[:, kept]
-    fields = (
-        nodes,
-        matrix.astype(float),
-        np.array(determinant, float),
-        free,
-        driven,
-        values[kept],
-        np.einsum("mi,pij,jm->mp", to_systems, driven, from_systems),
-        to_systems,
-        from_systems * ([1] + [2] * (SYSTEMS - 1)),
-        np.array([basis[0] for basis in bases], float),
-    )
-    return Tableau(*map(np.ascontiguousarray, fields))
+    fields = {
+        "nodes": nodes,
+        "matrix": matrix.astype(float).T,
+        "identity": np.eye(STAGES),
+        "free": free,
+        "driven": driven.transpose(2, 0, 1),
+        "driven_at_end": driven[:, LAST].T,
+        "ones": _in_parts(np.ones(complexes.COUNT)),
+        "eigenvalues": _in_parts(values[kept]),
+        "driven_eigenvalues": _in_parts(np.einsum("mi,pij,jm->pm", to_systems, driven, from_systems)),
+        "to_systems": _in_parts(to_systems.T),
+        "from_systems": _in_parts(2 * from_systems.conj()).T,
+        "to_start": [float(basis[0]) for basis in bases],
+        "lagrange_factors": 1 / (nodes * (nodes[:, None] - nodes + np.eye(STAGES)).prod(axis=1)),
+        "determinant": np.array(determinant, float),
+    }
+    tableau = new_records(1, TABLEAU)
+    for name, numbers in fields.items():
+        tableau[name] = numbers
+    return tableau
+
+
+def _in_parts(numbers: np.ndarray) -> Floats:
+    return np.concatenate([numbers.real, numbers.imag], axis=-1)
+
+
+@inlined_kernel
+def set_lagrange_weights(method: Any, shares: Any, weights: Any) -> None:
+    """At eight shares of a step: what each stage's rise from the start weighs in the polynomial through them all."""
+    earlier, later = shares, simd.fill(1.0)
+    for stage in range(STAGES):
+        weights[stage] = earlier * method.lagrange_factors[stage]
+        earlier *= shares - method.nodes[stage]
+    for stage in range(STAGES):
+        weights[LAST - stage] *= later
+        later *= shares - method.nodes[LAST - stage]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.adaptive.solve import Comparison, refine
-from fraccomp.runtime.adaptive.tableau import STAGES, radau
+from fraccomp.runtime.adaptive.tableau import STAGES, radau_rule
 from fraccomp.runtime.control.objective import terminal_cost, undefined_cost
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem.problem import Problem
@@ -35,9 +35,9 @@ def cost_to_tolerance(problem: Problem, t_end: float, tol: float, *, patient: bo
 
 def _total(problem: Problem, path: Path, tol: float) -> tuple[float, float, float]:
     """The cost, the size of its parts whatever their signs, and the error that halving the pieces has left."""
-    t_end, method, lengths = path.t_end, radau(), path.spans[:, 1]
+    t_end, (nodes, weights), lengths = path.t_end, radau_rule(), path.spans[:, 1]
 
-    def integrals(steps: np.ndarray, starts: Floats, widths: Floats, nodes: Floats, weights: Floats) -> Floats:
+    def integrals(steps: np.ndarray, starts: Floats, widths: Floats, nodes: Floats) -> Floats:
         points = np.repeat(steps, STAGES), (starts[:, None] + widths[:, None] * nodes).ravel()
         times = path.times_within(*points)
         controls = problem.controls.at_times(t_end, times)
@@ -56,9 +56,7 @@ def _total(problem: Problem, path: Path, tol: float) -> tuple[float, float, floa
     size = abs(total)
     for halvings in range(_MOST_HALVINGS):
         # Radau's rule and its mirror image agree unless the piece holds a kink, and between them they see both ends.
-        one, other = (
-            integrals(steps, starts, widths, nodes, method.matrix[-1]) for nodes in (method.nodes, 1 - method.nodes)
-        )
+        one, other = (integrals(steps, starts, widths, each) for each in (nodes, 1 - nodes))
         size += np.abs(one).sum() * (halvings == 0)
         rough = np.abs(one - other) > 1e-3 * tol * size
         if not 0 < rough.sum() <= _MOST_PIECES or halvings == _MOST_HALVINGS - 1:

@@ -51,10 +51,15 @@ class Function:
         return _address(self.trace.text())
 
     @cached_property
-    def _in_lanes(self) -> tuple[int, np.ndarray]:
-        """The address of the code that takes a vector for each number, and the entries of y that it reads."""
+    def _in_lanes(self) -> tuple[int, np.ndarray, dict[str, list[int]]]:
+        """The address of the code that takes a vector for each number, and the entries that it reads: of y, and all."""
         trace = Trace(self.python, self._columns, in_lanes=True)
-        return _address(trace.text()), np.array([at for array, at in trace.stored if array == "%y"], np.uint64)
+        read = {name: [at for array, at in trace.stored if array == f"%{name}"] for name in "ypu"}
+        return _address(trace.text()), np.array(read["y"], np.uint64), read
+
+    def entries_read(self, array: str) -> list[int]:
+        """Of "y", "p" or "u"."""
+        return self._in_lanes[2][array]
 
     @property
     def address_in_lanes(self) -> int:
@@ -76,14 +81,10 @@ class Function:
         return self.along_runs(times, y[None], p[None], constant, varying, rows)[0]
 
     def along_runs(self, times: Floats, y: Floats, p: Floats, u: Floats, varying: Floats, rows: int) -> Floats:
-        """The same with a first axis of runs. Any rows of `varying` are added to each run's u."""
-        if 0 < len(times) < LANES:
-            filled = np.arange(LANES).clip(max=len(times) - 1)
-            varying = varying[filled] if len(varying) else varying
-            return self.along_runs(times[filled], y[..., filled], p, u, varying, rows)[..., : len(times)].copy()
-        out = np.empty((len(y), rows, len(times)))
+        """The same with a first axis of runs, which `times` may have too. Any rows of `varying` are added to each u."""
+        out = np.empty((len(y), rows, y.shape[2]))
         work = np.empty(LANES * (y.shape[1] + p.shape[1] + u.shape[1] + rows + 1))
-        _tabulate(*self._in_lanes, *map(np.ascontiguousarray, (times, y, p, u, varying)), work, out)
+        _tabulate(*self._in_lanes[:2], times.ravel(), *map(np.ascontiguousarray, (y, p, u, varying)), work, out)
         return out
 
 
@@ -111,20 +112,21 @@ def _tabulate(address: int, read: Any, times: Any, y: Any, p: Any, u: Any, varyi
     own_out, controls = simd.after(own_u, u.shape[1]), simd.after(work, LANES * (y.shape[1] + p.shape[1]))
     for row in range(out.shape[1]):
         own_out[row] = np.nan
+    count = out.shape[2]
     for run in range(len(out)):
         for at in range(p.shape[1] + u.shape[1]):
             own_p[at] = p[run, at] if at < p.shape[1] else u[run, at - p.shape[1]]
-        values, results = y[run], out[run]
-        for start in range(0, len(times), LANES):
-            first = min(start, len(times) - LANES)
+        values, results, offset = y[run], out[run], run * count if len(times) > count else 0
+        for start in range(0, count, LANES):
+            first, taken = max(0, min(start, count - LANES)), min(count, LANES)
             for i in read:
-                own_y[i] = simd.load(values[i], first)
+                own_y[i] = simd.load_some(values[i], first, taken)
             for c in range(u.shape[1] if len(varying) else 0):
                 for lane in range(LANES):
-                    controls[c * LANES + lane] = u[run, c] + varying[first + lane, c]
-            call(address, simd.load(times, first), own_y, own_p, own_u, own_out)
+                    controls[c * LANES + lane] = u[run, c] + varying[offset + first + min(lane, taken - 1), c]
+            call(address, simd.load_some(times, offset + first, taken), own_y, own_p, own_u, own_out)
             for row in range(len(results)):
-                simd.store(results[row], first, own_out[row])
+                simd.store_some(results[row], first, taken, own_out[row])
 
 
 def _address(text: str) -> int:

@@ -1,10 +1,14 @@
-"""Real or complex linear systems for kernels. Zeros cost little, so a chain of many states is solved quickly."""
+"""Linear systems for kernels. Zeros cost little, so a chain of many states is solved quickly.
+
+Arrays of vectors hold four complex systems, which share their zeros and take the pivots of the first.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fraccomp.runtime.native import complexes, simd
 from fraccomp.runtime.native.jit import inner_kernel
 
 # A row of `places` holds its pivot, where its entries left of the diagonal end, where all end, and then their columns.
@@ -23,7 +27,7 @@ def factor(matrix: Any, places: Any) -> float:
     for k in range(size):
         best, largest = k, 0.0
         for i in range(k, size):
-            magnitude = abs(matrix[i, k].real) + abs(matrix[i, k].imag)
+            magnitude = complexes.size(matrix[i, k])
             if magnitude > largest:
                 best, largest = i, magnitude
         row, own = matrix[k], places[k]
@@ -35,19 +39,17 @@ def factor(matrix: Any, places: Any) -> float:
         for j in range(size):
             if j == k:
                 own[_LOWER_END] = end
-            elif row[j] != 0:
+            elif complexes.size(row[j]) != 0:
                 own[end] = j
                 end += 1
         own[_PIVOT], own[_END] = best, end
-        # Numba's complex division would raise at 0, where this gives NaN.
-        unit = row[k] * (1 / largest)
-        row[k] = unit.conjugate() * (1 / (largest * (unit.real**2 + unit.imag**2)))
-        sign *= np.sign(unit.real)
+        sign *= np.sign(simd.lane_of(row[k], 0))
+        row[k] = inverse = complexes.reciprocal(row[k] * (1 / largest)) * (1 / largest)
         for i in range(k + 1, size):
-            if matrix[i, k] != 0:
-                multiple = matrix[i, k] = matrix[i, k] * row[k]
+            if complexes.size(matrix[i, k]) != 0:
+                multiple = matrix[i, k] = complexes.times(inverse, matrix[i, k])
                 for at in range(own[_LOWER_END], end):
-                    matrix[i, own[at]] -= multiple * row[own[at]]
+                    matrix[i, own[at]] -= complexes.times(multiple, row[own[at]])
     return sign
 
 
@@ -58,10 +60,10 @@ def solve(factors: Any, places: Any, x: Any) -> None:
         own = places[k]
         total, x[own[_PIVOT]] = x[own[_PIVOT]], x[k]
         for at in range(_COLUMNS, own[_LOWER_END]):
-            total -= factors[k, own[at]] * x[own[at]]
+            total -= complexes.times(factors[k, own[at]], x[own[at]])
         x[k] = total
     for k in range(len(factors) - 1, -1, -1):
         own, total = places[k], x[k]
         for at in range(own[_LOWER_END], own[_END]):
-            total -= factors[k, own[at]] * x[own[at]]
-        x[k] = total * factors[k, k]
+            total -= complexes.times(factors[k, own[at]], x[own[at]])
+        x[k] = complexes.times(factors[k, k], total)

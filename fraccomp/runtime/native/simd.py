@@ -60,6 +60,11 @@ def _broadcast(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(builder.insert_element(empty, value, _INDEX(0)), empty, first_lane)
 
 
+def shuffled(builder: Any, lanes: list[int], vector: Any, other: Any = None) -> Any:
+    """For an intrinsic: those lanes of a vector, or of two that are joined."""
+    return builder.shuffle_vector(vector, other or vector, ir.VectorType(_INDEX, LANES)(lanes))
+
+
 def _magnitudes(builder: Any, vector: Any) -> Any:
     """Without their sign bit, floats sort as integers do, with NaN above infinity."""
     return builder.and_(builder.bitcast(vector, _INTEGERS), _INTEGERS([2**63 - 1] * LANES))
@@ -200,6 +205,28 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_some(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    """The same, with 0 in the lanes from `count` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place, count = (context, builder, array, *arguments[:2]), arguments[2]
+        vector = cgutils.alloca_once(builder, _FLOATS)
+        with builder.if_else(builder.icmp_signed("==", count, count.type(LANES)), likely=True) as (whole, part):
+            with whole:
+                loaded, loaded_in = builder.load(_vector_at(*place), align=8), builder.block
+            with part:
+                builder.store(_FLOATS(None), vector)
+                cgutils.raw_memcpy(builder, vector, _address(*place), count, 8)
+                copied, copied_in = builder.load(vector), builder.block
+        result = builder.phi(_FLOATS)
+        result.add_incoming(loaded, loaded_in)
+        result.add_incoming(copied, copied_in)
+        return result
+
+    return _VECTOR(array, types.intp, types.intp), emit
+
+
+@intrinsic
 def load_for(_: Any, like: Any, array: Any, offset: Any) -> Any:
     """The same for one run. For eight it is array[offset], which is a number if they all share it."""
 
@@ -271,6 +298,49 @@ def lane_at(_: Any, array: Any, offset: Any, lane: Any) -> Any:
         return builder.load(builder.gep(floats, [arguments[2]]))
 
     return types.float64(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def pair_sums(_: Any, x: Any, y: Any) -> Any:
+    """(x0 + x1, x2 + x3, ..., y6 + y7). Three rounds of it give the totals of eight vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*(shuffled(builder, [*range(first, 2 * LANES, 2)], *arguments) for first in (0, 1)))
+
+    return _VECTOR(_VECTOR, _VECTOR), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """Of its lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (sums,) = arguments
+        for distance in (4, 2, 1):
+            sums = builder.fadd(sums, shuffled(builder, [lane ^ distance for lane in range(LANES)], sums))
+        return builder.extract_element(sums, _INDEX(0))
+
+    return types.float64(_VECTOR), emit
+
+
+@intrinsic
+def times_columns(_: Any, matrix: Any, vector: Any) -> Any:
+    """The product with a square matrix, which is an array of floats that holds one column after another."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums: list[Any] = []
+        for lane in range(LANES):
+            column = builder.load(_vector_at(context, builder, matrix, arguments[0], _INDEX(lane * LANES)), align=8)
+            term = builder.fmul(column, shuffled(builder, [lane] * LANES, arguments[1]), flags=["contract"])
+            sums.append(builder.fadd(sums[-2], term, flags=["contract"]) if lane > 1 else term)
+        return builder.fadd(*sums[-2:])
+
+    return _VECTOR(matrix, _VECTOR), emit
+
+
+@intrinsic
+def magnitudes(_: Any, vector: Any) -> Any:
+    return _VECTOR(_VECTOR), lambda _, builder, __, given: builder.bitcast(_magnitudes(builder, *given), _FLOATS)
 
 
 @intrinsic

@@ -42,6 +42,16 @@ class Runs(NamedTuple):
         return np.array([broken_total(model, pattern) is None for pattern in patterns.tolist()])[pattern_of_run]
 
 
+def as_runs(problem: Problem) -> Runs:
+    """That one alone."""
+    model, forms = problem.model, dict(zip(problem.model.operator_of_state, problem.state_forms, strict=True))
+    controls = problem.controls.constants[0].copy()
+    controls[problem.controls.varying] = 0
+    by_operator = np.array([forms[operator] for operator in range(len(model.operators))])
+    rows = problem.parameters, controls, problem.initial, problem.slopes, by_operator, np.bool_(True)
+    return Runs(*(np.array([row]) for row in rows))
+
+
 @np.errstate(all="ignore")
 def pose_runs(base: Problem, given: Mapping[str, Any], varied: Mapping[str, Floats]) -> Runs:
     """`given` has the caller's `params` and `initial`, which `base` was posed with."""

@@ -1,18 +1,20 @@
 """The peaks and troughs of a solution's series, and the even times that draw them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fraccomp.runtime.adaptive.scanning import least_between
 from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.jit import exact_kernel
 from fraccomp.runtime.problem.grid import EVEN_INTERVALS, Grid
 
-Curves = Callable[[Floats], Floats]  # from times to [series, time]
+Curves = Callable[[Floats, np.ndarray], Floats]  # from rows of times, and the run of each, to [row, series, time]
 
 _VALUES_AT_ONCE = 2**22
 _RIVALS = 6  # for the greatest value of a series, that are searched closely
-_ZOOMS, _POINTS_OF_A_ZOOM = 7, 21
+_NARROWING = 2e6  # from the samples beside a peak. Rounding hides its time within much less
 _INSTANT = 1e-13  # of t_end: a peak this early is the jump at t = 0
 _FEWEST_PEAKS_TRIED, _PEAKS_TIMES_SERIES = 500, 20_000
 _MOST_INTERVALS, _MOST_VALUES = 1_024_000, 10**7
@@ -34,9 +36,9 @@ class Extremes(NamedTuple):
 class _Turns(NamedTuple):
     """Where sampled series turn. A height is the value at a peak, and its negative at a trough."""
 
-    rows: np.ndarray
-    signs: Floats
+    rows: np.ndarray  # the series, counted through all the runs
     places: np.ndarray  # of the sample
+    signs: Floats
     vertices: Floats  # the time at which the parabola through the sample and its neighbours turns
     heights: Floats  # of that parabola
 
@@ -46,12 +48,16 @@ class _Turns(NamedTuple):
 
 @np.errstate(all="ignore")
 def extremes_of_samples(times: Floats, values: Floats) -> Floats:
-    """[series, field of Extremes]. NaN is passed over."""
+    """[series, field of Extremes]. NaN is passed over. For the series of many runs, `times` has a row for each run."""
     known = values if np.isfinite(values.sum()) else None
     least = (np.where(np.isnan(values), np.inf, values) if known is None else known).argmin(axis=1)
     greatest = (np.where(np.isnan(values), -np.inf, values) if known is None else known).argmax(axis=1)
-    rows = np.arange(len(values))
-    return np.column_stack([values[rows, least], values[rows, greatest], times[least], times[greatest]])
+    rows, places, times = (
+        np.arange(len(values))[:, None],
+        np.array([least, greatest]).T,
+        times.reshape(-1, times.shape[-1]),
+    )
+    return np.concatenate([values[rows, places], times[rows // (len(values) // len(times)), places]], axis=1)
 
 
 def merged(earlier: Floats, later: Floats) -> Floats:
@@ -61,27 +67,31 @@ def merged(earlier: Floats, later: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def extremes_of_curves(curves: Curves, times: Floats) -> Floats:
-    """The same between the times too, which run from 0 to the end and follow each series closely."""
-    values = curves(times)
-    found, turns = extremes_of_samples(times, values), _turns(times, values)
-    kinds = 2 * turns.rows + (turns.signs > 0)
-    order = np.lexsort((-turns.heights, kinds))
-    turns = turns.only(order[np.arange(len(order)) - kinds[order].searchsorted(kinds[order]) < _RIVALS])
-    best, sizes = found[turns.rows, (turns.signs > 0) * 1] * turns.signs, _sizes(values)
-    turns = turns.only(turns.heights >= best - _ROUGH * sizes[turns.rows])
-    for row, sign, time, height in zip(
-        turns.rows, turns.signs, *_zoomed(curves, times, turns, len(values)), strict=True
-    ):
-        if height > sign * found[row, int(sign > 0)]:
-            found[row, int(sign > 0) :: 2] = sign * height, time
+def extremes_of_curves(curves: Curves, times: Floats, values: Floats, parts: int = 0) -> Floats:
+    """[run, series, field] between the times too, which run from 0 to the end and follow each series closely.
+
+    `values` are those of the curves at these times. With `parts` for each zoom, no run's digits depend on the others.
+    """
+    series, t_end, values = values.shape[1], times[0, -1], values.reshape(-1, times.shape[1])
+    found, turns, sizes = extremes_of_samples(times, values), _turns(times, values), _sizes(values)
+    sides = (turns.signs > 0) * 1
+    near = (turns.heights >= found[turns.rows, sides] * turns.signs - _ROUGH * sizes[turns.rows]).nonzero()[0]
+    if len(near):
+        kinds = (2 * turns.rows + sides)[near]
+        order = np.lexsort((-turns.heights[near], kinds))
+        turns = turns.only(near[order[np.arange(len(order)) - kinds[order].searchsorted(kinds[order]) < _RIVALS]])
+        low, high = (times[turns.rows // series, turns.places + side] for side in (-1, 1))
+        zoomed = least_between(lambda at: -_heights(curves, turns, at, series), low, high, _NARROWING, parts)
+        for row, sign, time, depth in zip(*(each.tolist() for each in (turns.rows, turns.signs, *zoomed)), strict=True):
+            if -depth > sign * found[row, int(sign > 0)]:
+                found[row, int(sign > 0) :: 2] = -sign * depth, time
     # An end of the solve wins over what beats it by rounding alone, as on a plateau.
-    for end in (-1, 0):
-        value = values[:, end, None]
+    for time, value in ((t_end, values[:, -1:]), (0.0, values[:, :1])):
         tied = np.abs(found[:, :2] - value) <= 1e-13 * np.where(value == 0, sizes[:, None], np.abs(value))
-        found[:, :2], found[:, 2:] = np.where(tied, value, found[:, :2]), np.where(tied, times[end], found[:, 2:])
-    found[:, 2:] *= found[:, 2:] > _INSTANT**2 * times[-1]
-    return found
+        np.copyto(found[:, :2], value, where=tied)
+        np.copyto(found[:, 2:], time, where=tied)
+    found[:, 2:] *= found[:, 2:] > _INSTANT**2 * t_end
+    return found.reshape(len(times), series, -1)
 
 
 @np.errstate(all="ignore")
@@ -90,10 +100,10 @@ def intervals_that_draw(curves: Curves, times: Floats, preferred: int | None = N
 
     That number itself is kept unless it draws a peak badly. A peak that is too narrow for any number is left out.
     """
-    t_end, values, first = float(times[-1]), curves(times), preferred or EVEN_INTERVALS
+    t_end, values, first = float(times[-1]), curves(times[None], np.zeros(1, np.intp))[0], preferred or EVEN_INTERVALS
     most = max(first, min(_MOST_INTERVALS, _MOST_VALUES // len(values)))
     counts = first * 2 ** np.arange(1 + int(np.log2(most / first)))
-    turns, sizes = _turns(times, values), _sizes(values)
+    turns, sizes = _turns(times[None], values), _sizes(values)
     turns = turns.only(turns.vertices > _INSTANT * t_end)
 
     def cuts(turns: _Turns, heights: Floats, counts: np.ndarray) -> Floats:
@@ -126,17 +136,36 @@ def _sizes(values: Floats) -> Floats:
 
 
 def _turns(times: Floats, values: Floats) -> _Turns:
-    rises = values[:, 1:] - values[:, :-1]
-    up, down = rises > 0, rises < 0
-    rows, at = np.nonzero((up[:, :-1] > up[:, 1:]) | (down[:, :-1] > down[:, 1:]))
-    signs, before, after = np.sign(rises[rows, at]), times[at + 1] - times[at], times[at + 2] - times[at + 1]
-    rise, fall = signs * rises[rows, at], -signs * rises[rows, at + 1]
-    bend = (rise / before + fall / after) / (before + after)
-    shift = (rise / before - bend * before) / (2 * bend)
-    # Beside a jump, the parabola means nothing.
-    heights = signs * values[rows, at + 1] + np.minimum(bend * shift**2, np.maximum(rise, fall) / 2)
-    turns = _Turns(rows, signs, at + 1, times[at + 1] + shift, heights)
-    return turns.only(np.isfinite(heights))
+    room = _FEWEST_PEAKS_TRIED
+    while True:
+        indices, numbers = np.empty((2, room), np.int64), np.empty((3, room))
+        if (count := _find_turns(times, np.ascontiguousarray(values), indices, numbers)) <= room:
+            return _Turns(*indices[:, :count], *numbers[:, :count])
+        room = count
+
+
+@exact_kernel
+def _find_turns(times_by_run: Any, values: Any, indices: Any, numbers: Any) -> int:
+    """Set the fields of as many _Turns as there is room for, and return the number of them all."""
+    count = 0
+    for row in range(len(values)):
+        series, times = values[row], times_by_run[row // (len(values) // len(times_by_run))]
+        for at in range(1, len(times) - 1):
+            earlier, here, later = series[np.uint64(at - 1)], series[np.uint64(at)], series[np.uint64(at + 1)]
+            if not (earlier < here >= later or earlier > here <= later):
+                continue
+            sign, before, after = 1.0 if here > earlier else -1.0, times[at] - times[at - 1], times[at + 1] - times[at]
+            rise, fall = sign * (here - earlier), sign * (here - later)
+            bend = (rise / before + fall / after) / (before + after)
+            shift = (rise / before - bend * before) / (2 * bend)
+            # Beside a jump, the parabola means nothing.
+            height = sign * here + min(bend * shift**2, max(rise, fall) / 2)
+            if np.isfinite(height + shift):
+                if count < numbers.shape[1]:
+                    indices[0, count], indices[1, count] = row, at
+                    numbers[0, count], numbers[1, count], numbers[2, count] = sign, times[at] + shift, height
+                count += 1
+    return count
 
 
 def _sharpest(turns: _Turns, times: Floats, values: Floats, sizes: Floats, even: Floats) -> _Turns:
@@ -152,25 +181,10 @@ def _sharpest(turns: _Turns, times: Floats, values: Floats, sizes: Floats, even:
     return turns.only(worst[:: 1 + len(worst) // most])  # of all kinds, since finer times may suit the worst by chance
 
 
-def _zoomed(curves: Curves, times: Floats, turns: _Turns, series: int) -> tuple[Floats, Floats]:
-    """The time and the height of each, by ever finer grids between the samples beside it."""
-    each, shares = np.arange(len(turns.rows)), np.linspace(0, 1, _POINTS_OF_A_ZOOM)
-    low, high = times[turns.places - 1], times[turns.places + 1]
-    if not len(each):
-        return low, low
-    for _ in range(_ZOOMS):
-        points = np.minimum(low[:, None] + shares * (high - low)[:, None], high[:, None])
-        heights = np.nan_to_num(_heights(curves, turns, points, series), nan=-np.inf)
-        best = heights.argmax(axis=1)
-        low, high = (points[each, (best + side).clip(0, len(shares) - 1)] for side in (-1, 1))
-    return points[each, best], heights[each, best]
-
-
 def _heights(curves: Curves, turns: _Turns, times: Floats, series: int) -> Floats:
     """Of each turn's own series, at its row of times."""
-    flat, rows = times.ravel(), np.repeat(turns.rows, times.shape[1])
-    values, batch = np.empty(len(flat)), max(1, _VALUES_AT_ONCE // series)
-    for first in range(0, len(flat), batch):
-        part = slice(first, first + batch)
-        values[part] = curves(flat[part])[rows[part], np.arange(len(rows[part]))]
-    return turns.signs[:, None] * values.reshape(times.shape)
+    batch, found = max(1, _VALUES_AT_ONCE // (series * times.shape[1])), []
+    for first in range(0, len(times), batch):
+        own, rows = times[first : first + batch], turns.rows[first : first + batch]
+        found.append(curves(own, rows // series)[np.arange(len(rows)), rows % series])
+    return turns.signs[:, None] * np.concatenate(found)

@@ -41,10 +41,11 @@ class Adaptive:
 
     def samples(self) -> Floats:
         """Times that follow the solution closely. An output can vary where no state does."""
-        return np.union1d(self.path.stage_times(), Grid(self.t_end, EVEN_INTERVALS).all_times())
+        return self.path.stage_times(EVEN_INTERVALS)
 
     def extremes(self) -> Floats:
-        return peaks.extremes_of_curves(curves(self), self.samples())
+        own, times = curves(self), self.samples()[None]
+        return peaks.extremes_of_curves(own, times, own(times, np.zeros(1, np.intp)))[0]
 
     def errors(self, times: Floats, values: Floats) -> Errors:
         return reference.errors_to_tolerance(self.problem, self.t_end, self.tol, times, values)
@@ -114,7 +115,11 @@ Dense = Adaptive | EqualSteps
 
 
 def curves(dense: Dense) -> peaks.Curves:
-    return lambda times: with_outputs(dense.problem, dense.t_end, times, dense.states(times))
+    def at(times: Floats, _: np.ndarray) -> Floats:
+        values = with_outputs(dense.problem, dense.t_end, times.ravel(), dense.states(times.ravel()))
+        return values.reshape(-1, *times.shape).swapaxes(0, 1)
+
+    return at
 
 
 def even_times(dense: Dense, preferred: int | None) -> Floats:

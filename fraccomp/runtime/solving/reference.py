@@ -61,7 +61,7 @@ def errors_to_tolerance(problem: Problem, t_end: float, tol: float, times: Float
 
 def _against_tolerance(problem: Problem, t_end: float, tol: float, times: Floats, values: Floats) -> Errors:
     path = solve(problem, t_end, tol, times if len(times) <= _MOST_TIMES_COMPARED else None)[1].path
-    return _compared(times, values, lambda part: path.at(times[part]), path.scales, f"tol {tol:g}")
+    return _compared(times, values, lambda part: path.at(times[part]), path.sizes.scales, f"tol {tol:g}")
 
 
 def _compared(times: Floats, values: Floats, reference: Callable[[slice], Floats], scales: Floats, how: str) -> Errors:

@@ -23,19 +23,20 @@ from fraccomp.runtime.solving.solutions import solution_at, solution_of
 _Result = TypeVar("_Result")
 
 
-def solve(task: Task) -> Solution:
+def solve(task: Task, *, evenly: bool = True) -> Solution:
+    """Unless `evenly`, a plain call with no times keeps the solver's own, which is quicker."""
     try:
-        return _solve(task)
+        return _solve(task, evenly)
     except MemoryError:
         raise FraccompError("The result does not fit in memory. Keep fewer times, with t_eval.") from None
 
 
-def _solve(task: Task) -> Solution:
+def _solve(task: Task, evenly: bool) -> Solution:
     problem, scheme, t_end, _, times = task[:5]
     if task.tol is not None:
         return solve_to_tolerance(problem, t_end, task.tol, times)
     if task.plain:
-        return _solve_plainly(task)
+        return _solve_plainly(task, evenly)
     if (steps := task.grid_steps) is None:
         trajectory = integrate_to_convergence(problem, scheme, t_end, times)
     else:
@@ -63,11 +64,12 @@ def with_stiffness_met(task: Task, use: Callable[[Scheme], _Result]) -> _Result:
             raise error from None
 
 
-def _solve_plainly(task: Task) -> Solution:
+def _solve_plainly(task: Task, evenly: bool) -> Solution:
     problem, _, t_end, _, times = task[:5]
     dense: Dense
     try:
-        dense, _, states, error_estimate = _adaptive(problem, t_end, GOAL, times, patient=False)
+        dense, own, states, error_estimate = _adaptive(problem, t_end, GOAL, times, patient=False)
+        times = times if evenly else own
     except NeedsEqualSteps:
         scheme, trajectory = with_stiffness_met(
             task, lambda scheme: (scheme, integrate_in_place_of_adaptive(problem, scheme, t_end, times))

@@ -1,7 +1,9 @@
 """The work of a sweep on some of its runs. Whatever the lanes cannot vouch for goes to the single calls."""
 
 import math
+import threading
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,14 +19,14 @@ from fraccomp.runtime.fixed.batches import MOST_STATES, integrate_runs
 from fraccomp.runtime.memory.records import BLOCK, WEIGHTS
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
-from fraccomp.runtime.native.functions import Function
 from fraccomp.runtime.problem import arguments
 from fraccomp.runtime.problem.grid import Grid, interpolate
 from fraccomp.runtime.problem.runs import Runs, pose_runs
 from fraccomp.runtime.problem.task import Options, Task, read_task
 from fraccomp.runtime.solving.routing import solve
-from fraccomp.runtime.solving.solutions import dips_below_zero
+from fraccomp.runtime.sweeps.adaptive import AdaptiveRuns
 from fraccomp.runtime.sweeps.request import COST, COURSE, FINAL, PEAK, PEAK_TIME, R0, Quantity
+from fraccomp.runtime.sweeps.series import along, picked, series_of
 from fraccomp.runtime.sweeps.thresholds import plain_r0
 
 _MOST_STEPS_IN_LANES = 10**6
@@ -63,6 +65,7 @@ class Chunk:
 class Job:
     def __init__(self, model: Definition, request: Request) -> None:
         self.model, self.request, self._kinds = model, request, {quantity.kind for quantity in request.quantities}
+        self._turn = threading.Lock()
         self._whole_grid = bool(self._kinds & {PEAK, PEAK_TIME, COST})
 
     @cached_property
@@ -77,6 +80,13 @@ class Job:
             return False
         return size <= MOST_STATES and task.steps <= _MOST_STEPS_IN_LANES and BLOCK * self._held <= _VALUES_PER_CHUNK
 
+    @cached_property
+    def _adaptive(self) -> AdaptiveRuns | None:
+        if not (self._task.plain or self._task.tol) or COST in self._kinds or self._kinds == {R0}:
+            return None
+        together = AdaptiveRuns(self._task, self.request.times, self.request.quantities)
+        return together if together.most_runs else None
+
     @property
     def _held(self) -> int:
         """The values of one run, with its weights where it has its own."""
@@ -88,6 +98,8 @@ class Job:
 
     def chunk_size(self, count: int, workers: int) -> int:
         size = len(self.model.states)
+        if self._adaptive is not None:
+            return math.ceil(count / workers / math.ceil(count / workers / self._adaptive.most_runs))
         if self._kinds != {R0} and not self._in_lanes:
             return 1
         steps, held = (0, 0) if self._kinds == {R0} else (self._task.steps or 0, self._held)
@@ -108,8 +120,9 @@ class Job:
     def __call__(self, varied: Mapping[str, Floats]) -> Chunk:
         count = len(next(iter(varied.values())))
         chunk, options = self.blank(count), self.request.options
-        runs = pose_runs(self._task.problem, options.params | options.initial, varied)
-        plain = np.flatnonzero(runs.plain)
+        runs = None
+        if self._in_lanes or self._adaptive or R0 in self._kinds:
+            runs = pose_runs(self._task.problem, options.params | options.initial, varied)
         routes: list[tuple[set[str], Callable, Callable]] = [
             (self._kinds - {R0}, self._solve_many, self._solve_one),
             (self._kinds & {R0}, self._r0_of_many, self._r0_of_one),
@@ -117,23 +130,29 @@ class Job:
         for kinds, many, one in routes:
             if not kinds:
                 continue
-            values, passed = many(runs.only(plain)) if len(plain) else ({}, plain)
-            for label, rows in values.items():
-                if len(plain) == count:
-                    chunk.values[label] = rows
-                else:
-                    chunk.values[label][plain] = rows
             labels = [each.label for each in self.request.quantities if each.kind in kinds]
-            for run in np.delete(np.arange(count), plain[passed]).tolist():
+            for run in range(count) if runs is None else self._together(many, runs, chunk):
                 self._alone(one, {name: float(each[run]) for name, each in varied.items()}, labels, chunk, run)
         return chunk
+
+    def _together(self, call: Callable, runs: Runs, chunk: Chunk) -> list[int]:
+        """Returns the runs that must be taken alone."""
+        plain, count = np.flatnonzero(runs.plain), len(runs.plain)
+        values, passed = call(runs.only(plain)) if len(plain) else ({}, plain)
+        for label, rows in values.items():
+            if len(plain) == count:
+                chunk.values[label] = rows
+            else:
+                chunk.values[label][plain] = rows
+        return np.delete(np.arange(count), plain[passed]).tolist()
 
     def _alone(self, call: Callable, own: dict[str, float], labels: list[str], chunk: Chunk, run: int) -> None:
         options, states = self.request.options, self.model.states
         params = options.params | {name: value for name, value in own.items() if name not in states}
         initial = options.initial | {name: value for name, value in own.items() if name in states}
         values: dict[str, Any] = {}
-        with collecting_warnings() as warnings:
+        # Short calls are mostly Python. Threads that fought for the interpreter would take twice as long.
+        with self._turn if self._adaptive else nullcontext(), collecting_warnings() as warnings:
             try:
                 call(options._replace(params=params, initial=initial), values)
             except FraccompError as error:
@@ -152,11 +171,13 @@ class Job:
             solution = solve(
                 read_task(self.model, options._replace(t_eval=np.append(self.request.times, end[: int(at_once)])))
             )
-            values |= self._picked({COURSE}, solution.t, lambda name: solution[name][: len(self.request.times)])
+            values |= picked(
+                self.request.quantities, {COURSE}, solution.t, lambda name: solution[name][: len(self.request.times)]
+            )
         if not at_once and (peaks or FINAL in self._kinds):
-            solution = solve(read_task(self.model, options._replace(t_eval=None if peaks else end)))
+            solution = solve(read_task(self.model, options._replace(t_eval=None if peaks else end)), evenly=False)
         if peaks or FINAL in self._kinds:
-            values |= self._picked({FINAL, PEAK, PEAK_TIME}, solution.t, solution.__getitem__)
+            values |= picked(self.request.quantities, {FINAL, PEAK, PEAK_TIME}, solution.t, solution.__getitem__)
         for each in (each for each in self.request.quantities if each.kind in peaks and self._task.steps is None):
             if not np.isnan(values[each.label]):
                 found = solution.extremes[each.series or ""]
@@ -165,6 +186,8 @@ class Job:
             values[COST] = cost(read_costed(self.model, options))
 
     def _solve_many(self, runs: Runs) -> tuple[dict[str, Floats], np.ndarray]:
+        if self._adaptive is not None:
+            return self._adaptive(runs)
         if not self._in_lanes:
             return {}, np.zeros(len(runs.plain), bool)
         base, scheme, t_end, steps = self._task[:4]
@@ -176,56 +199,28 @@ class Job:
         values: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             if self._kinds - {COURSE} or np.array_equal(times, wanted):
-                series = self._series(runs, times, states, passed)
-                values |= self._picked({FINAL, PEAK, PEAK_TIME}, times, series.__getitem__)
+                series = series_of(self._task, self.request.quantities, runs, times, states, passed)
+                values |= picked(self.request.quantities, {FINAL, PEAK, PEAK_TIME}, times, series.__getitem__)
             if COURSE in self._kinds:
                 if not np.array_equal(times, wanted):
                     places: Any = grid.positions(wanted) if self._whole_grid else times.searchsorted(wanted)
-                    series = self._series(runs, wanted, interpolate(states, places), passed)
-                values |= self._picked({COURSE}, wanted, series.__getitem__)
+                    series = series_of(
+                        self._task, self.request.quantities, runs, wanted, interpolate(states, places), passed
+                    )
+                values |= picked(self.request.quantities, {COURSE}, wanted, series.__getitem__)
             if COST in self._kinds:
                 values[COST] = self._costs(runs, grid, states)
                 passed &= np.isfinite(values[COST])
         return values, passed
 
-    def _series(self, runs: Runs, times: Floats, states: Floats, passed: np.ndarray) -> dict[str, Floats]:
-        """Each is [run, time]. It clears `passed` where a single solve would warn of them."""
-        model = self.model
-        series = dict(zip(model.states, states.swapaxes(0, 1), strict=True))
-        for name in series.keys() & model.nonnegative:
-            passed &= ~dips_below_zero(series[name])
-        if any(each.series in model.outputs for each in self.request.quantities):
-            assert model.equations.outputs is not None
-            controls = self._task.problem.controls.at_times(self._task.t_end, times)
-            outputs = self._along(model.equations.outputs, len(model.outputs), runs, times, states, controls)
-            passed &= np.isfinite(outputs).all(axis=(1, 2))
-            series.update(zip(model.outputs, outputs.swapaxes(0, 1), strict=True))
-        return series
-
-    def _picked(self, kinds: set[str], times: Floats, series: Callable[[Any], Floats]) -> dict[str, Any]:
-        reductions: dict[str, Callable[[Floats], Any]] = {
-            COURSE: lambda values: values,
-            FINAL: lambda values: values[..., -1].copy(),
-            PEAK: lambda values: values.max(axis=-1),
-            PEAK_TIME: lambda values: np.where(np.isnan(values.max(axis=-1)), np.nan, times[values.argmax(axis=-1)]),
-        }
-        chosen = (each for each in self.request.quantities if each.kind in kinds)
-        return {each.label: reductions[each.kind](series(each.series)) for each in chosen}
-
     def _costs(self, runs: Runs, grid: Grid, states: Floats) -> Floats:
         controls = self._task.problem.controls.on_steps(grid, 0, grid.steps)
-        running = self._along(self.model.cost.running, 1, runs, grid.all_times(), states, controls)[:, 0]
+        running = along(self._task, self.model.cost.running, 1, runs, grid.all_times(), states, controls)[:, 0]
         running[:, [0, -1]] /= 2
         terminal = runs.call(
             self.model.cost.terminal, grid.t_end, states[..., -1], runs.controls, (1 + states.shape[1],)
         )
         return grid.h * running.sum(axis=1) + terminal[:, 0]
-
-    def _along(
-        self, function: Function, rows: int, runs: Runs, times: Floats, states: Floats, controls: Floats
-    ) -> Floats:
-        varying = self._task.problem.controls.only_varying(controls)
-        return function.along_runs(times, states, runs.parameters, runs.controls, varying, rows)
 
     def _r0_of_one(self, options: Options, values: dict[str, Any]) -> None:
         constant = arguments.by_name(options.controls, "controls", self.model, [])

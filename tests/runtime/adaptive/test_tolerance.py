@@ -10,6 +10,7 @@ import sympy as sp
 from models import LORENZ, a, b, c, diethelm_ford_freed, k, linear, quadratic, robertson, t, w, x, y, z
 from pymittagleffler import mittag_leffler
 from reference import diethelm_ford_freed_solution, relaxation
+from scipy.integrate import quad
 
 from fraccomp import (
     AtanganaBaleanu,
@@ -23,6 +24,8 @@ from fraccomp import (
     build,
 )
 from fraccomp.runtime.native import linear as linear_systems
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.jit import exact_kernel
 
 
 def power(times, order):
@@ -123,9 +126,12 @@ def test_the_true_error_is_within_the_tolerance(name):
     for tol in 10.0 ** -np.arange(4, 12):
         solution = module().solve(tol=tol, **options)
         expected = np.atleast_2d(exact(solution.t[1:]))
-        error = (np.abs(solution.y[:, 1:] - expected).max(axis=1) / np.abs(expected).max(axis=1)).max()
-        assert error <= tol and solution.error_estimate <= tol
-        assert error <= solution.error_estimate + 2e-12  # the exact solutions have errors of their own
+        errors, sizes = np.abs(solution.y[:, 1:] - expected).max(axis=1), np.abs(expected).max(axis=1)
+        assert (errors / sizes).max() <= tol and solution.error_estimate <= tol
+        # The estimate is a share of the peak, which may fall between the kept times.
+        peak_times = np.array([solution.extremes[state].t_max or solution.t[1] for state in module().STATES])
+        sizes = np.maximum(sizes, np.abs(np.atleast_2d(exact(peak_times))).diagonal())
+        assert (errors / sizes).max() <= solution.error_estimate + 2e-12  # the exact solutions have errors of their own
 
 
 def test_a_small_value_has_its_own_digits():
@@ -197,6 +203,18 @@ def test_a_threshold_is_crossed_but_not_followed():
     np.testing.assert_allclose(solution["y"], power(solution.t, 0.5) + power(solution.t - np.pi / 4, 0.5), atol=1e-9)
     with pytest.raises(SolverError, match=r"at t = 0\.785.*give steps in place of tol"):
         module.solve(tol=1e-6, params={"k": -1})
+
+
+@pytest.mark.parametrize("clock", [t, x])
+def test_a_pulse_that_no_switch_points_to_is_found_between_the_stages(clock):
+    """It is 1e-4 of t_end wide at half its height. A stiff exchange must not hide it."""
+    shape = (1 + w**2 + w**4 + w**6) ** -7
+    pulse = shape.subs(w, (clock - c) * 60) * 60 / quad(sp.lambdify(w, shape), -9, 9, points=[-1, 0, 1])[0]
+    equations = {x: 1, y: pulse - k * (y - z), z: k * (y - z) + 1e-30 * sp.sin(x)}
+    module = build(Model(equations, parameters={c: 1, k: 0}, initial={x: 0, y: 1, z: 1}, t_end=100))
+    for at, middle in enumerate(np.random.default_rng(0).uniform(1, 99, 40)):
+        solution = module.solve(params={"c": middle, "k": 1e6 * (at % 2)}, t_eval=[100])
+        assert solution.y[1:].sum() == pytest.approx(3, rel=1e-5) and solution.steps < 200
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
@@ -285,15 +303,31 @@ def test_a_stiff_chain_of_many_states(monkeypatch):
     np.testing.assert_allclose(module.solve(steps=2_000, method="trapezoid").y[:, -1], exact, rtol=1e-5)
 
 
-@pytest.mark.parametrize("kind", [float, complex])
+@exact_kernel
+def solve_real(factors, places, x):
+    sign = linear_systems.factor(factors, places)
+    linear_systems.solve(factors, places, x)
+    return sign
+
+
+@exact_kernel
+def solve_four_complex(factors, places, x):
+    linear_systems.factor(simd.vectors(factors), places)
+    linear_systems.solve(simd.vectors(factors), places, simd.vectors(x))
+
+
 @pytest.mark.parametrize("density", [0.1, 1])
-def test_linear_systems_agree_with_lapack(kind, density):
+def test_linear_systems_agree_with_lapack(density):
     random = np.random.default_rng(0)
-    entries = random.normal(size=(3, 20, 20))
-    matrix = entries[0] + 1j * entries[1] if kind is complex else entries[0]
-    matrix = matrix * (random.random((20, 20)) < density) + np.roll(np.eye(20), 3, axis=0)
-    factors, places, solved = matrix.copy(), linear_systems.new_places(20, 20), entries[2, 0].astype(kind)
-    sign = linear_systems.factor.py_func(factors, places)
-    linear_systems.solve.py_func(factors, places, solved)
-    np.testing.assert_allclose(solved, np.linalg.solve(matrix, entries[2, 0]), rtol=1e-10)
-    assert kind is complex or sign == np.sign(np.linalg.det(matrix))
+    entries, sides = random.normal(size=(20, 20, 8)), random.normal(size=(20, 8))
+    entries *= (random.random((20, 20, 1)) < density) | (np.roll(np.eye(20), 3, axis=0)[..., None] > 0)
+    solved, matrix = sides[:, 0].copy(), entries[..., 0]
+    sign = solve_real(matrix.copy(), linear_systems.new_places(20, 20), solved)
+    np.testing.assert_allclose(solved, np.linalg.solve(matrix, sides[:, 0]), rtol=1e-10)
+    assert sign == np.sign(np.linalg.det(matrix))
+
+    solved = sides.copy()
+    solve_four_complex(entries.reshape(20, -1).copy(), linear_systems.new_places(20, 20), solved.reshape(-1))
+    for at in range(4):
+        matrix, side, found = (each[..., at] + 1j * each[..., 4 + at] for each in (entries, sides, solved))
+        np.testing.assert_allclose(found, np.linalg.solve(matrix, side), rtol=1e-10)

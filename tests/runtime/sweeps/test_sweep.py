@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import sympy as sp
 from models import coupled, diethelm_ford_freed, every_operator, linear, quadratic
 
-from fraccomp import Caputo, FraccompError, FraccompWarning, Model, build
+from fraccomp import AtanganaBaleanu, Caputo, FraccompError, FraccompWarning, Model, build
 from fraccomp.runtime.guards import stability
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.methods import METHODS
@@ -95,6 +96,60 @@ def test_lanes_equal_single_solves(module, vary, options, single_calls):
 def test_runs_that_share_their_weights_equal_single_solves(module, vary, options, single_calls):
     swept = assert_as_alone(module(), vary, **options)
     assert len(single_calls) <= np.prod(swept.shape) / 2
+
+
+@cache
+def lockdown(operator=None):
+    """With a switch in time, a season, a pole, a power and an output."""
+    S, I, t, beta, day, cut, a = sp.symbols("S I t beta day cut a")
+    contact = beta * sp.Piecewise((1, t < day), (cut, True)) * (1 + sp.cos(t / 5) / 4)
+    cases = contact * S * I**0.95 / (S + I)
+    values = {beta: 0.4, day: 20, cut: 0.5, a: 0.9}
+    equations = {S: -cases, I: cases - I / 8}
+    return build(Model(equations, (operator or Caputo)(a), values, {S: 0.99, I: 0.01}, 60, outputs={"cases": cases}))
+
+
+WITH_NO_STEP = [
+    (lambda: sidarthe, {"a": [0.4, 0.57, 0.8], "q": [0.7, 1], "u1": [0, 0.01]}, {}),
+    (lambda: sidarthe, {"I": [1e-6, 1e-4], "q": [0.8]}, {"tol": 1e-9, "controls": {"u1": [0, 0.1, 0.02]}}),
+    (lambda: seiqr_abc, {"q1": [0, 0.3], "rho": [0.6, 1]}, {"t_eval": [7.01, 0, 100, 7.01]}),
+    (coupled, {"a": [0.5, 1, 1.3], "c": [0.9, 2]}, {"initial": {"y": (1, 3)}}),
+    (every_operator, {"a": [0.5, 0.9], "w": [1, 3]}, {}),
+    (lockdown, {"beta": [0.3, 0.5], "a": [0.7, 1]}, {}),
+    (lambda: lockdown(AtanganaBaleanu), {"beta": [0.3, 0.5], "cut": [0.6, 0.8]}, {}),
+]
+
+
+@pytest.mark.parametrize(("module", "vary", "options"), WITH_NO_STEP)
+def test_runs_with_no_step_go_together_and_equal_single_solves(module, vary, options, single_calls):
+    assert_as_alone(module(), vary, **options)
+    options = options | {"t_eval": None}
+    swept = module().sweep(vary, keep=["peak", "peak_time", "final"], **options)
+    for index, own in runs_of(module(), vary, options):
+        solution = module().solve(**own)
+        for name in (*module().STATES, *module().OUTPUTS):
+            found, size = solution.extremes[name], np.abs(solution[name]).max()
+            assert swept[f"peak:{name}"][index] == pytest.approx(found.max, abs=1e-11 * size)
+            assert swept[f"final:{name}"][index] == pytest.approx(solution[name][-1], abs=1e-11 * size)
+            assert swept[f"peak_time:{name}"][index] == pytest.approx(found.t_max, abs=1e-6 * solution.t[-1])
+    assert not single_calls
+
+
+def test_runs_with_no_step_that_need_a_closer_look_go_alone(single_calls):
+    assert_as_alone(lockdown(), {"day": [10, 20, 30]})
+    assert len(single_calls) == 2  # their switches are not the spec's
+    swept = assert_as_alone(quadratic(), {"b": [-1, -0.5, 1]})
+    assert list(swept.failures) == [(2,)] and len(single_calls) == 3
+    x, y, edge = sp.symbols("x y edge")
+    window = sp.Piecewise((1e3, sp.Abs(x - edge) < 5e-4), (0, True))
+    module = build(Model({x: 1, y: window}, parameters={edge: 200}, initial={x: 0, y: 1}, t_end=100))
+    np.testing.assert_allclose(module.sweep({"edge": [37, 150]}, keep="final:y")["final:y"], [2, 1], rtol=1e-5)
+
+
+def test_with_no_step_no_digit_depends_on_how_the_runs_are_divided():
+    vary, keep = {"beta": np.linspace(0.2, 0.8, 70)}, ["I", "peak:incidence", "peak_time:I"]
+    one, many = (sir.sweep(vary, keep=keep, workers=count) for count in (1, 5))
+    assert all(np.array_equal(one[label], many[label]) for label in keep)
 
 
 @pytest.mark.parametrize("orders", [2, 150])

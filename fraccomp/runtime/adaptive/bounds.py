@@ -1,0 +1,75 @@
+"""What the steps of a pass are held to, and how each further pass tightens that."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccomp.runtime.adaptive.switches import Inputs, survey
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
+
+TIGHTEST = 1e-15
+TIGHTENING = 30
+RESOLVED_FROM = 1e-8  # of t_end: the first time that a pass is held to, unless an earlier one is asked for
+
+_LOOSEST = 1e-4
+# The shortest step, as a share of t_end and of the time from a switch to the next that is asked for.
+_OF_THE_END, _OF_AN_OUTPUT = 1e-14, 1e-11
+# Each further pass cuts both bounds on the step, or errors made at a bound would not show in the comparison.
+_CUT_OF_SHORTEST, _CUT_OF_LONGEST = 0.1, 0.6
+_CUT_AT_A_START = 1e-15
+_FEWEST_STEPS = 4
+# For pulses that no switch points to. A later pass searches all the times of the first, and so loses none that it saw.
+# Their number is irrational, so that none falls on a round time, where a rate may be 0/0.
+_SCANNED, _SCANNED_FIRST = 3_200 * math.pi, 400 * math.pi
+_FEWEST_UNDER_A_FUNCTION = 340  # only Python can call a function for a control, and so only at the stages
+_SAMPLES_OF_A_LEVEL = 3_000
+
+
+class Bounds(NamedTuple):
+    tolerance: float
+    shortest: float
+    longest: float
+    scanned: float  # how many even times are searched for pulses
+    marks: Floats  # times at which a step must end, beside those of the inputs
+    patient: bool  # if not, it gives up as soon as a switch of the states slows it too much to finish
+    least: float  # below which no shortest step can go
+
+    def tightened(self) -> "Bounds":
+        shortest, scanned = max(self.least, self.shortest * _CUT_OF_SHORTEST), _SCANNED * bool(self.scanned)
+        return Bounds(self.tolerance / TIGHTENING, shortest, self.longest * _CUT_OF_LONGEST, scanned, *self[4:])
+
+    def with_finer_start(self) -> "Bounds":
+        return self._replace(shortest=max(self.least, self.shortest * _CUT_AT_A_START))
+
+    def with_marks(self, marks: Floats) -> "Bounds":
+        return self._replace(marks=np.append(self.marks, marks))
+
+
+def scans(problem: Problem) -> bool:
+    return problem.model.switches.may_pulse and not problem.controls.called
+
+
+def level_samples(problem: Problem) -> int:
+    """The even intervals at which the switches of the states are watched, beside the stages."""
+    return _SAMPLES_OF_A_LEVEL * problem.model.switches.may_pulse
+
+
+def first_pass(
+    problem: Problem, t_end: float, tol: float, times: Floats | None, patient: bool
+) -> tuple[Inputs, Bounds]:
+    inputs, waits = survey(problem, t_end, max(1e-30 * _least_positive(times, t_end), 1e-300)), times
+    if len(inputs.segments) > 1:
+        starts, ends = np.array([each.start for each in inputs.segments]), np.array([t_end]) if times is None else times
+        waits = ends - starts[np.searchsorted(starts, ends, side="right") - 1]
+    least = max(1e-250 * t_end, 1e-290)
+    shortest = max(least, min(_OF_THE_END * t_end, _OF_AN_OUTPUT * _least_positive(waits, t_end)))
+    longest = t_end / (_FEWEST_UNDER_A_FUNCTION if problem.controls.called else _FEWEST_STEPS)
+    return inputs, Bounds(
+        min(tol, _LOOSEST), shortest, longest, _SCANNED_FIRST * scans(problem), np.zeros(0), patient, least
+    )
+
+
+def _least_positive(times: Floats | None, most: float) -> float:
+    return most if times is None else float(times[times > 0].min(initial=most))

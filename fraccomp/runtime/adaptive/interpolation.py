@@ -1,0 +1,98 @@
+"""The kernels that read a Path. Its table of segments has a row for each, with the fields of Segment."""
+
+from typing import Any
+
+import numpy as np
+
+from fraccomp.runtime.adaptive.tableau import STAGES, radau, set_lagrange_weights
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.arrays import LANES
+from fraccomp.runtime.native.jit import exact_kernel, types_of
+from fraccomp.runtime.native.parallel import Job
+
+MOST_PARTS = 32
+_CROSSING = 1e-9  # a step's length, as a share of the time since the last switch
+_SHORTEST_KEPT = 1e-6  # as a share of the time: shorter steps only close in on a switch
+
+
+def interpolation_jobs() -> list[Job]:
+    row, matrix, indices = np.zeros(1), np.zeros((1, 1)), np.zeros(1, np.int64)
+    return [
+        (locate, types_of(radau(), matrix, indices, matrix, indices[None], indices, row)),
+        (divide_steps, types_of(radau(), matrix, indices, matrix, matrix[None], row, 0.0, row)),
+        (interpolate, types_of(radau(), matrix[None], indices, row, matrix)),
+    ]
+
+
+@exact_kernel
+def locate(methods: Any, segments: Any, segment_of_step: Any, spans: Any, ranges: Any, steps: Any, points: Any) -> None:
+    """Set each time's step, and put its share of that in its place. The search starts from the last one found.
+
+    The times are in as many rows as there are `ranges`, each of which has the first of some steps and their end.
+    """
+    step, row, row_end = 0, -1, 0
+    for point in range(len(points)):
+        if point == row_end:
+            row, row_end = row + 1, row_end + len(points) // len(ranges)
+            step = ranges[row, 0]
+        time, low, high, tried, stride = points[point], ranges[row, 0], ranges[row, 1], step + 1, 1
+        while high - low > 1:
+            tried = tried if low < tried < high else (low + high) // 2
+            segment = segment_of_step[tried]
+            start, earliest = segments[segment, 0], segments[segment, 2]
+            if (segment == 0 or time >= earliest) and time - start >= spans[tried, 0]:
+                low, tried = tried, tried + stride
+            else:
+                high, tried = tried, tried - stride
+            stride *= 2
+        steps[point] = step = low
+        start, length = spans[step, 0], spans[step, 1]
+        share = min(((time - segments[segment_of_step[step], 0]) - start) / max(length, 1e-300), 1.0)
+        # Such a step may cross a jump. Its stages are right, but the polynomial through them overshoots.
+        for stage in range(STAGES if length < _CROSSING * start and share > 0 else 0):
+            if methods[0].nodes[stage] >= share:
+                share = methods[0].nodes[stage]
+                break
+        points[point] = share
+
+
+@exact_kernel
+def divide_steps(
+    methods: Any, segments: Any, segment_of_step: Any, spans: Any, values: Any, sags: Any, first: float, times: Any
+) -> int:
+    """Set the times, from `first` on, between which straight lines sag by no more than this. Return their number."""
+    count, nodes = 0, methods[0].nodes
+    for step in range(len(spans)):
+        own, sag, segment = values[step], 0.0, segment_of_step[step]
+        for i in range(len(sags)):
+            off = 0.0
+            for stage in range(STAGES):
+                off = max(off, abs(own[1 + stage, i] - (own[0, i] + nodes[stage] * (own[STAGES, i] - own[0, i]))))
+            sag = max(sag, off / sags[i])
+        parts = max(1.0, min(MOST_PARTS, np.ceil(2 * np.sqrt(sag))))
+        for part in range(int(parts)):
+            time = segments[segment, 0] + (spans[step, 0] + part / parts * spans[step, 1])
+            times[count] = time = min(max(time, segments[segment, 2]), segments[segment, 3])
+            count += time >= first and spans[step, 1] >= _SHORTEST_KEPT * time
+    return count
+
+
+@exact_kernel
+def interpolate(methods: Any, values: Any, steps: Any, shares: Any, out: Any) -> None:
+    """Up to eight neighbours at once, if they are in one step."""
+    own, point = simd.scratch(LANES), 0
+    weights = simd.scratch(STAGES, simd.vectors(own))
+    while point < len(steps):
+        nodes, count = values[steps[point]], 1
+        while count < LANES and point + count < len(steps) and steps[point + count] == steps[point]:
+            count += 1
+        whole = point + LANES <= len(steps)  # if so, the lanes that are left over will be written again
+        for lane in range(0 if whole else LANES):
+            own[lane] = shares[min(point + lane, len(steps) - 1)]
+        set_lagrange_weights(methods[0], simd.load(shares, point) if whole else simd.load(own, 0), weights)
+        for i in range(len(out)):
+            rise = simd.fill(0.0)
+            for stage in range(STAGES):
+                rise += weights[stage] * (nodes[1 + stage, i] - nodes[0, i])
+            simd.store_some(out[i], point, LANES if whole else count, nodes[0, i] + rise)
+        point += count

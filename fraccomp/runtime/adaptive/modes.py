@@ -1,0 +1,89 @@
+"""What a step takes from the modes of the past, and what it leaves in them."""
+
+from typing import Any
+
+from fraccomp.runtime.adaptive.records import DECAYS, FEEDS, RATES, WEIGHTS, Memory, Stages
+from fraccomp.runtime.adaptive.tableau import LAST, STAGES
+from fraccomp.runtime.native import complexes, simd
+from fraccomp.runtime.native.jit import inlined_kernel
+
+
+@inlined_kernel
+def weigh(h: float, method: Any, memory: Memory) -> None:
+    """Set the shares, the feeds, the decays and the gains for a step of this length."""
+    for at in range(len(memory.forms)):
+        form, shares, own = memory.forms[at], simd.vectors(memory.shares)[at], simd.vectors(memory.exponentials)[at]
+        for group in range(form.groups):
+            # A mode this fast or slow is at its limit, and the powers of x must stay in range.
+            step, rates = simd.fill(h), own[RATES, group]
+            if simd.any_less(1e25, h * rates):
+                step = simd.if_less(1e25, h * rates, 1e25 / rates, h)
+            x, total = simd.if_less(1e-20, step * rates, step * rates, 0.0), simd.fill(0.0)
+            for power in range(STAGES, -1, -1):
+                total = total * x + method.determinant[power]
+            term, decay = 1 / total, simd.fill(0.0)
+            for power in range(STAGES):
+                shares[group * STAGES + power] = share = method.determinant[power] * term
+                decay += share * method.free[power, LAST]
+                term *= x
+            own[FEEDS, group], own[DECAYS, group] = own[WEIGHTS, group] * (step * form.memory), decay
+        moments = _moments(shares, own[FEEDS], form.groups)
+        for source in range(STAGES):
+            gains = simd.times_columns(method.driven[source], moments)
+            if form.order > 1:
+                gains = h * simd.times_columns(method.matrix, gains)
+            simd.store(form.gains, source * STAGES, gains + form.local * simd.load(method.identity, source * STAGES))
+        gains = simd.times_columns(method.driven_eigenvalues, moments)
+        if form.order > 1:
+            gains = complexes.times(h * simd.load(method.eigenvalues, 0), gains)
+        simd.store(form.system_gains, 0, gains + form.local * simd.load(method.ones, 0))
+
+
+@inlined_kernel
+def _moments(shares: Any, series: Any, groups: int) -> Any:
+    """For each power, the sum over the modes of its share times the series."""
+    return simd.pair_sums(
+        _four_moments(shares, series, groups), _four_moments(simd.after(shares, STAGES // 2), series, groups)
+    )
+
+
+@inlined_kernel
+def _four_moments(shares: Any, series: Any, groups: int) -> Any:
+    """Eight sums at once would not fit the registers of most processors."""
+    first = second = third = fourth = simd.fill(0.0)
+    for group in range(groups):
+        at, factor = group * STAGES, simd.load(series, group)
+        first, second = first + simd.load(shares, at) * factor, second + simd.load(shares, at + 1) * factor
+        third, fourth = third + simd.load(shares, at + 2) * factor, fourth + simd.load(shares, at + 3) * factor
+    return simd.pair_sums(simd.pair_sums(first, second), simd.pair_sums(third, fourth))
+
+
+@inlined_kernel
+def recall(h: float, method: Any, memory: Memory, states: Any, stages: Stages) -> None:
+    """Set what the past adds to the stage values, and a guess of those."""
+    way = h * simd.load(method.nodes, 0)
+    for i in range(len(states)):
+        state, modes, bulk = states[i], simd.vectors(memory.modes)[i], simd.fill(0.0)
+        form, shares = memory.forms[state.form], simd.vectors(memory.shares)[state.form]
+        known = simd.times_columns(method.free, _moments(shares, modes, form.groups))
+        for group in range(form.groups):
+            bulk += simd.magnitudes(simd.load(modes, group))
+        state.noise = simd.total(bulk)
+        if form.order > 1:
+            known, state.noise = state.value + h * simd.times_columns(method.matrix, known), h * state.noise
+        simd.store(stages.known, i * STAGES, known)
+        simd.store(stages.values, i * STAGES, state.value + way * (state.slope + way * state.bend))
+
+
+@inlined_kernel
+def absorb(method: Any, memory: Memory, states: Any, stages: Stages) -> None:
+    """Age the modes by the step, and feed them its rates."""
+    for i in range(len(states)):
+        at, modes = states[i].form, simd.vectors(memory.modes)[i]
+        shares, own = simd.vectors(memory.shares)[at], simd.vectors(memory.exponentials)[at]
+        intake = simd.times_columns(method.driven_at_end, simd.load(stages.rates, i * STAGES))
+        for group in range(memory.forms[at].groups):
+            fed = simd.fill(0.0)
+            for power in range(STAGES):
+                fed += simd.load(shares, group * STAGES + power) * simd.lane_of(intake, power)
+            modes[group] = own[DECAYS, group] * modes[group] + own[FEEDS, group] * fed

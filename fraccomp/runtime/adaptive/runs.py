@@ -1,0 +1,210 @@
+"""Many runs by the first two passes, with no Python between them. Each takes the steps that a single solve would.
+
+A run that such a solve would treat in any other way, or speak of, is marked to be solved alone.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccomp.errors import FraccompError
+from fraccomp.runtime.adaptive import scanning, setup
+from fraccomp.runtime.adaptive.bounds import RESOLVED_FROM, Bounds, first_pass, level_samples, scans
+from fraccomp.runtime.adaptive.failures import RESOLVED
+from fraccomp.runtime.adaptive.linking import advance_address, linked
+from fraccomp.runtime.adaptive.path import Paths
+from fraccomp.runtime.adaptive.records import (
+    CONTROLLER,
+    STATE,
+    Given,
+    Log,
+    Memory,
+    Newton,
+    Stages,
+    Stop,
+    new_memory,
+    new_newton,
+    new_stages,
+)
+from fraccomp.runtime.adaptive.solve import may_lose_digits
+from fraccomp.runtime.adaptive.switches import Segment
+from fraccomp.runtime.adaptive.tableau import STAGES, radau
+from fraccomp.runtime.memory.forms import Form
+from fraccomp.runtime.native import simd
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.native.calls import call_kernel
+from fraccomp.runtime.native.jit import exact_kernel
+from fraccomp.runtime.problem.grid import EVEN_INTERVALS
+from fraccomp.runtime.problem.jump import after_jump
+from fraccomp.runtime.problem.problem import Problem
+from fraccomp.runtime.problem.runs import Runs
+
+
+class _Start(NamedTuple):
+    runs: Runs
+    slight: Floats
+    entry: tuple[Floats, Floats]
+    passed: np.ndarray
+
+
+class Solved(NamedTuple):
+    runs: Runs  # with their floors at 0
+    paths: Paths
+    times: Floats  # [run, time]
+    states: Floats  # [run, state, time]
+    passed: np.ndarray
+
+
+class Integrations:
+    """Of problems that differ from `base` in their numbers alone. With no `times`, each keeps its stages' times."""
+
+    def __init__(self, base: Problem, t_end: float, tol: float, times: Floats | None) -> None:
+        self._base, self._t_end, self._tol, self._times = (
+            replace(base, parameters=base.parameters.copy()),
+            t_end,
+            tol,
+            times,
+        )
+        self._base.set_floors(0.0)
+        self._inputs, self._bounds = first_pass(self._base, t_end, tol, times, patient=False)
+        self._model = base.model
+        linked(scans(base))
+
+    @np.errstate(all="ignore")
+    def __call__(self, runs: Runs, room: int) -> Solved:
+        """`room` is for the steps of each."""
+        runs, _, _, passed = start = self._start(runs)
+        coarse, fine = (self._pass(start, bounds, room) for bounds in (self._bounds, self._bounds.tightened()))
+        if not all(is_timed for _, is_timed in self._model.switches.kinds):
+            passed &= self._throw_no_switch(runs, coarse, level_samples(self._base))
+        if self._model.switches.floors:
+            passed &= self._throw_no_switch(runs, fine, 0)
+        times = fine.stage_times(EVEN_INTERVALS) if self._times is None else np.tile(self._times, (len(passed), 1))
+        states = fine.at(times)
+        differences = np.abs(states - coarse.at(times))
+        if self._times is None:
+            differences *= ((times == 0) | (times >= RESOLVED_FROM * self._t_end))[:, None]
+        passed &= (differences.max(axis=2) / fine.sizes.scales <= self._tol).all(axis=1)
+        if (local := runs.forms[..., :1]).any():  # a result's values at t = 0 are those before the jump
+            np.copyto(states, runs.initial[..., None], where=local.any(axis=1, keepdims=True) & (times == 0)[:, None])
+        return Solved(runs, fine, times, states, passed & ~may_lose_digits(fine.sizes, fine.counts, self._tol))
+
+    @np.errstate(all="ignore")
+    def count_steps(self, run: Runs, room: int) -> int:
+        """Of the second pass, or 0 if they are more than this."""
+        steps = int(self._pass(self._start(run), self._bounds.tightened(), room).counts[0])
+        return max(1, steps) if steps < room else 0
+
+    def _start(self, runs: Runs) -> _Start:
+        runs = runs._replace(parameters=runs.parameters.copy())
+        runs.parameters[:, [slot for slot, _ in self._model.switches.floors]] = 0
+        rates = self._rates(runs, 0.0, runs.initial)
+        passed = self._share_inputs(runs) & np.isfinite(rates).all(axis=1)
+        entry = self._entry(runs, self._inputs.segments[0], runs.initial, np.zeros(rates.shape), passed)
+        return _Start(runs, setup.slight_values(runs.initial, rates, self._t_end), entry, passed)
+
+    def _share_inputs(self, runs: Runs) -> np.ndarray:
+        """Whether each has the switches and the table of controls that were surveyed."""
+        base, switches = self._base, self._model.switches
+        same_parameters, same_controls = runs.parameters == base.parameters, runs.controls == base.controls.constants
+        same_controls[:, base.controls.varying] = True
+        same = same_controls.all(axis=1) | (not base.controls.vary)
+        if switches.levels is not None and any(is_timed for _, is_timed in switches.kinds):
+            same &= same_parameters[:, switches.levels.entries_read("p")].all(axis=1)
+            same &= same_controls[:, switches.levels.entries_read("u")].all(axis=1)
+        return same & (not self._inputs.warnings and all(each.end > each.start for each in self._inputs.segments))
+
+    def _varying(self, times: Floats) -> Floats:
+        return self._base.controls.only_varying(self._base.controls.at_times(self._t_end, times))
+
+    def _rates(self, runs: Runs, t: float, values: Floats) -> Floats:
+        times, rhs = np.array([t]), self._model.equations.rhs
+        rates = rhs.along_runs(
+            times, values[..., None], runs.parameters, runs.controls, self._varying(times), values.shape[1]
+        )
+        return rates[..., 0] - runs.state_forms(self._model).leak * values
+
+    def _entry(
+        self, runs: Runs, segment: Segment, values: Floats, rates: Floats, passed: np.ndarray
+    ) -> tuple[Floats, Floats]:
+        """The values and the rates after any jump."""
+        values, controls = values.copy(), runs.controls + self._varying(np.array([segment.earliest])).sum(axis=0)
+        for run in np.flatnonzero(passed & runs.forms[..., 0].any(axis=1)):
+            forms, operators = tuple(map(Form._make, runs.forms[run].tolist())), self._model.operator_of_state
+            problem = replace(self._base, parameters=runs.parameters[run], forms=forms, form_of_state=operators)
+            passed[run] = False
+            with suppress(FraccompError):
+                place = segment.start, segment.earliest, controls[run]
+                values[run], warnings = after_jump(problem, *place, values[run], rates[run])
+                passed[run] = not warnings
+        return values, self._rates(runs, segment.earliest, values)
+
+    def _pass(self, start: _Start, bounds: Bounds, room: int) -> Paths:
+        """It clears `passed` for those that did not go plainly."""
+        runs, slight, first, passed = start
+        model, inputs, (count, size) = self._model, self._inputs, runs.initial.shape
+        controllers, states = np.zeros(count, CONTROLLER), np.zeros((count, size), STATE)
+        setup.begin(controllers, states, model.equations, inputs, bounds, slight)
+        states["form"], forms = model.operator_of_state, map(Form._make, runs.forms.reshape(-1, 4).tolist())
+        flat = new_memory(tuple(forms), count * size, bounds.shortest, self._t_end)
+        memory = Memory._make(each.reshape(count, -1, *each.shape[1:]) for each in flat)
+        memory.modes[..., 0] = np.where(runs.state_forms(model).order > 1, runs.slopes, runs.initial)
+        loudest = runs.controls + self._base.controls.only_varying(inputs.loudest[None]).sum(axis=0)
+        given = setup.new_given(runs.parameters, inputs, bounds)._replace(loudest=loudest)
+        work = new_stages(size, runs.parameters.shape[1], len(model.controls)), new_newton(size)
+        log = Log(np.zeros((count, room, 2)), np.empty((count, room, 1 + STAGES, size)))
+        segment_of_step = np.zeros((count, room), np.int64)
+        for index, segment in enumerate(inputs.segments):
+            if index:
+                segment_of_step += np.arange(room) >= controllers["taken"][:, None]
+            entry = self._entry(runs, segment, states["value"], states["rate"], passed) if index else first
+            setup.enter(controllers, states, segment, *entry)
+            _advance_runs(advance_address(), passed, controllers, radau(), states, given, memory, *work, log)
+            passed &= (controllers["stop"] == Stop.DONE) & (controllers["first_stiffness"] <= RESOLVED / 100)
+        sizes = setup.sizes(states, runs.initial, slight)
+        return Paths(inputs.segments, segment_of_step, *log, controllers["taken"].copy(), sizes)
+
+    def _throw_no_switch(self, runs: Runs, paths: Paths, even_intervals: int) -> np.ndarray:
+        """Whether each keeps clear of those that depend on the states, and has no base of a power below 0."""
+        switches, times = self._model.switches, paths.stage_times(even_intervals)
+        assert switches.levels is not None
+        varying = self._varying(times.ravel())
+        levels = switches.levels.along_runs(
+            times, paths.at(times), runs.parameters, runs.controls, varying, len(switches.kinds)
+        )
+        bases, clear = [switch for _, switch in switches.floors], np.isfinite(levels).all(axis=(1, 2))
+        for switch, (is_stair, is_timed) in enumerate(switches.kinds):
+            if switch in bases:
+                clear &= (levels[:, switch] >= 0).all(axis=1)
+            elif not is_timed:
+                clear &= scanning.plainly_unthrown(levels[:, switch].T, is_stair)
+        return np.asarray(clear)
+
+
+@exact_kernel
+def _advance_runs(
+    advance: int,
+    chosen: Any,
+    controllers: Any,
+    methods: Any,
+    states: Any,
+    given: Given,
+    memory: Memory,
+    stages: Stages,
+    newton: Newton,
+    log: Log,
+) -> None:
+    """Through one segment, or until a run's log is full."""
+    p, u = simd.vectors(stages.parameters), simd.vectors(stages.controls)
+    for run in range(len(controllers)):
+        if chosen[run]:
+            for at in range(len(p)):
+                p[at] = given.parameters[run, at]
+            for at in range(len(u)):
+                u[at] = given.loudest[run, at]
+            own = Given(given.parameters[run], given.knots, given.table, given.loudest[run], given.marks)
+            past = Memory(memory.forms[run], memory.exponentials[run], memory.shares[run], memory.modes[run])
+            records = simd.after(controllers, run), methods, states[run], own, past, stages, newton
+            call_kernel(advance, (2 * log.spans.shape[1], *records, Log(log.spans[run], log.values[run])))
