@@ -20,9 +20,9 @@ class Analysis(Solving):
 
     def r0(self, params: Values = None, *, initial: Values = None, t: float | None = None) -> float:
         """The basic reproduction number: the spectral radius of the next-generation matrix."""
-        from fraccomp.runtime.analysis.reproduction import invasion
+        from fraccomp.runtime.analysis.plain_r0 import r0_of
 
-        return invasion(self.field(params, initial, t)).r0()
+        return r0_of(self.field(params, initial, t))
 
     def next_generation(self, params: Values = None, *, initial: Values = None, t: float | None = None) -> Floats:
         """F V^-1, with rows and columns in the order of the spec's `infected`."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, collecting_warnings
 from fraccomp.runtime.analysis.field import frozen
-from fraccomp.runtime.analysis.reproduction import invasion
+from fraccomp.runtime.analysis.plain_r0 import plain_r0_of_runs, r0_of
 from fraccomp.runtime.control.costs import cost
 from fraccomp.runtime.control.objective import read_costed
 from fraccomp.runtime.fixed.batches import MOST_STATES, integrate_runs
@@ -27,7 +27,6 @@ from fraccomp.runtime.solving.routing import solve
 from fraccomp.runtime.sweeps.adaptive import AdaptiveRuns
 from fraccomp.runtime.sweeps.request import COST, COURSE, FINAL, PEAK, PEAK_TIME, R0, Quantity
 from fraccomp.runtime.sweeps.series import along, picked, series_of
-from fraccomp.runtime.sweeps.thresholds import plain_r0
 
 _MOST_STEPS_IN_LANES = 10**6
 _VALUES_PER_CHUNK = 2**22  # that are held at once: 32 MB
@@ -224,8 +223,8 @@ class Job:
 
     def _r0_of_one(self, options: Options, values: dict[str, Any]) -> None:
         constant = arguments.by_name(options.controls, "controls", self.model, [])
-        values[R0] = invasion(frozen(self.model, options.params | constant, options.initial, None)).r0()
+        values[R0] = r0_of(frozen(self.model, options.params | constant, options.initial, None))
 
     def _r0_of_many(self, runs: Runs) -> tuple[dict[str, Floats], np.ndarray]:
-        r0 = plain_r0(self.model, runs)
+        r0 = plain_r0_of_runs(self.model, runs)
         return {R0: r0}, np.isfinite(r0)
