@@ -92,7 +92,7 @@ def test_nothing_compiles_until_it_is_used(spec, tmp_path):
     before, built = code(), []
     assert not compiled(lambda: built.append(build(spec, tmp_path / "generated")))
     assert "address" not in vars(built[0]._model.definition.equations.rhs)
-    assert compiled(lambda: built[0].solve(steps=100)) == {"_pece"}
+    assert compiled(lambda: built[0].solve(steps=100)) == {"_pece", "emitted_steps"}
     assert code() - before
 
 

@@ -80,16 +80,13 @@ def divide_steps(
 @exact_kernel
 def interpolate(methods: Any, values: Any, steps: Any, shares: Any, out: Any) -> None:
     """Up to eight neighbours at once, if they are in one step."""
-    own, point = simd.scratch(LANES), 0
-    weights = simd.scratch(STAGES, simd.vectors(own))
+    weights, point = simd.scratch_vectors(STAGES), 0
     while point < len(steps):
         nodes, count = values[steps[point]], 1
         while count < LANES and point + count < len(steps) and steps[point + count] == steps[point]:
             count += 1
         whole = point + LANES <= len(steps)  # if so, the lanes that are left over will be written again
-        for lane in range(0 if whole else LANES):
-            own[lane] = shares[min(point + lane, len(steps) - 1)]
-        set_lagrange_weights(methods[0], simd.load(shares, point) if whole else simd.load(own, 0), weights)
+        set_lagrange_weights(methods[0], simd.load_some(shares, point, LANES if whole else count), weights)
         for i in range(len(out)):
             rise = simd.fill(0.0)
             for stage in range(STAGES):

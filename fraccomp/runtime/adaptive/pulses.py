@@ -25,7 +25,7 @@ def scan(controller: Any, method: Any, forms: Any, states: Any, given: Given, st
     if first * spacing - begun >= controller.h:
         return
     p, u, misses = simd.vectors(stages.parameters), simd.vectors(stages.controls), simd.vectors(stages.changes)
-    y, f, weights = simd.scratch(size, p), simd.scratch(size, p), simd.scratch(STAGES, p)
+    y, f, weights = simd.scratch(size, p), simd.scratch(size, p), simd.scratch_vectors(STAGES)
     for i in range(size):
         misses[i] = 0.0
     while first * spacing - begun < controller.h:

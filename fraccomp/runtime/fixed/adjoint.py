@@ -1,6 +1,6 @@
 """The exact gradient of a cost on a grid: each step is undone, and the history sum is run backwards."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,14 +42,13 @@ class _Tables(NamedTuple):
 class Adjoint:
     def __init__(self, problem: Problem, scheme: Scheme, grid: Grid) -> None:
         cost, size, rows = problem.model.cost, len(problem.initial), scheme.method.row_by_row
-        self._addresses, self._h = (cost.running_gradient.address, cost.adjoint.address), grid.h
+        self._addresses = cost.running_gradient.address, cost.adjoint.address
         # Only the explicit rule takes the local term from the past.
         forms = (problem.forms, [form._replace(local=0.0) for form in problem.forms])
         weights = joined(
             [fast_weights(row, own, grid.h, grid.steps, size) for row, own in zip(rows, forms, strict=False)]
         )
-        kinds = tuple(row * len(problem.forms) + form for row in range(len(rows)) for form in problem.form_of_state)
-        self._operators = problem.forms * len(rows), kinds
+        self._new_states = partial(new_states, problem.forms, problem.form_of_state, grid.h, copies=len(rows))
         matrices = new_matrices(size) if scheme.method.implicit else STACK
         self._tables = weights, origin_weights(weights, 0, grid.steps + 1), matrices
 
@@ -57,7 +56,7 @@ class Adjoint:
         """The costates and the gradient by the controls, each with a row for each step."""
         costates = np.empty((len(forward.times), len(forward.values)))
         gradient = np.empty((len(forward.times), forward.controls.shape[1]))
-        tables = _Tables(new_states(*self._operators, self._h), *self._tables)
+        tables = _Tables(self._new_states(), *self._tables)
         step_back(*self._addresses, forward, tables, costates, gradient)
         return costates, gradient
 

@@ -12,7 +12,7 @@ from fraccomp.runtime.fixed.states import arrange, new_block
 from fraccomp.runtime.guards.diagnosis import passes_in_silence
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.records import BLOCK, STATE_IN_LANES, STEPS_IN_LANES, WEIGHTS_IN_LANES
-from fraccomp.runtime.memory.weights import new_weights, origin_weights, repays_reduction
+from fraccomp.runtime.memory.weights import Modes, new_weights, origin_weights, repays_reduction
 from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import LANES, Floats, new_floats, new_records
 from fraccomp.runtime.native.jit import types_of
@@ -54,7 +54,8 @@ def integrate_runs(
         out=np.empty((len(in_order), size, len(times))),
     )
     reduced = shared and repays_reduction(runs_per_form * grid.steps * size / operators)
-    weights = new_weights(scheme.method, [*map(Form._make, distinct.tolist())], grid.h, grid.steps, reduced)
+    kind = Modes.FEWEST if reduced else Modes.OWN
+    weights = new_weights(scheme.method, [*map(Form._make, distinct.tolist())], grid.h, grid.steps, kind)
     room = _new_room(model, scheme, grid, predicts_all=not scheme.passes or bool(form.leak.any()))
     arguments: list[Any] = [batches, room, weights, origins := origin_weights(weights, 0, grid.steps)]
     if not shared:

@@ -73,6 +73,7 @@ def take_chunk(stepper: int, run: Run, origins: Any, controls: Any, first: int, 
         own = simd.after(controls, done + 1 - first if len(controls) == last + 1 - first else 0)
         call_kernel(stepper, (block, states, p, own, run.work))
         for i in range(len(states)):
+            simd.prefetch(out[i], done + 4 * BLOCK - out_first)
             simd.store_some(out[i], done + 1 - out_first, block.count, simd.load(states[i].values, 0))
         monitor.note(block, states)
         if np.isnan(block.alarmed):
@@ -88,7 +89,7 @@ def take_batches(stepper: int, batches: Batches, room: Room, weights: Any, origi
     states = simd.vectors(room.states)
     for batch in range(len(batches.forms)):
         for i in range(len(states)):
-            states[i].form = batches.forms[batch, 0, batches.operator_of_state[i]]
+            states[i].form = states[i].tables = batches.forms[batch, 0, batches.operator_of_state[i]]
         _take_batch(stepper, batches, batch, room, weights, origins)
 
 
@@ -106,10 +107,14 @@ def take_mixed_batches(
                     given = weights[form]
                     for at in range(2 * NEAR):
                         mixed.near[at].lanes[lane] = given.near[at]
-                    for at in range((RECENT + mixed.mode_count) * 2 * BLOCK):
-                        mixed.read[at].lanes[lane] = given.read[at]
+                    for at in range(RECENT * 2 * BLOCK):
+                        mixed.recent[at].lanes[lane] = given.recent[at]
+                    for at in range(mixed.mode_count):
+                        mixed.shares[at].lanes[lane], mixed.decays[at].lanes[lane] = given.shares[at], given.decays[at]
                     for at in range((mixed.mode_count + BLOCK - 1) // BLOCK * BLOCK * FEEDS):
                         mixed.feed[at].lanes[lane] = given.feed[at]
+                    for at in range(mixed.mode_count * 2 * BLOCK):
+                        mixed.read[at].lanes[lane] = given.read[at]
                     for at in range(origins.shape[1]):
                         own_origins[operator, at * LANES + lane] = origins[form, at]
         _take_batch(stepper, batches, batch, room, simd.vectors(own), simd.vectors(own_origins))

@@ -5,8 +5,10 @@ them: it calls the right side by its address, so that control and sweeps need co
 """
 
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from fraccomp.runtime.memory.history import sum_history
 from fraccomp.runtime.model.definition import Definition
@@ -14,23 +16,36 @@ from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.calls import call, inlined
 from fraccomp.runtime.native.jit import Kernel, Use, inlined_kernel, passed_kernel
 
-_EMITTED: WeakKeyDictionary[Any, Kernel] = WeakKeyDictionary()  # by the module's function
+_EMITTED: WeakKeyDictionary[Any, dict[int, Kernel]] = WeakKeyDictionary()  # by the module's function, and correctors
 _BY_TEXT: dict[str, Kernel] = {}  # so that a model which is built again and again is loaded once
 
 
-def emitted_kernel(model: Definition, method: str) -> Kernel | None:
+class _Block(NamedTuple):
+    """What a module's kernel sees of the block. With a constant for its correctors, it keeps far more in registers."""
+
+    times: Any
+    count: int  # type: ignore[assignment]
+    correctors: Any
+
+
+def emitted_kernel(model: Definition, method: str, correctors: int) -> Kernel | None:
     """None if the module has none, or if its right side is so long that a call costs nothing beside it."""
     function, trace = model.kernels.get(method), model.equations.rhs.trace
     if function is None or len(trace.parts) > 1:
         return None
-    if function not in _EMITTED:
+    if correctors not in _EMITTED.setdefault(function, {}):
         code, rhs = function.__code__, trace.text(inline=True)
         names = {name: function.__globals__[name] for name in code.co_names if name in function.__globals__}
         sizes = {name: value for name, value in names.items() if isinstance(value, int)}
-        text = repr((code.co_code, code.co_consts, code.co_names, sizes, rhs))
+        text = repr((code.co_code, code.co_consts, code.co_names, sizes, rhs, correctors))
         own = FunctionType(code, names | {"__name__": __name__, "_rhs": inlined(rhs)})
-        _EMITTED[function] = _BY_TEXT.setdefault(text, Kernel(own, Use.PASSED, text=text))
-    return _EMITTED[function]
+        take = Kernel(own, Use.INLINED, text=text, cached=False)
+
+        def emitted_steps(block: Any, states: Any, p: Any, controls: Any) -> None:
+            take(_Block(block.times, block.count, np.int64(correctors)), states, p, controls)
+
+        _EMITTED[function][correctors] = _BY_TEXT.setdefault(text, Kernel(emitted_steps, Use.PASSED, text=text))
+    return _EMITTED[function][correctors]
 
 
 @passed_kernel()

@@ -73,7 +73,7 @@ def prepare(problem: Problem, scheme: Scheme, *others: Job) -> tuple[Callable[..
     """The loop and the address of its stepper. Any `others` that the caller will need compile beside them."""
     stepper = trapezoid_steps if scheme.method.implicit else explicit_steps
     if scheme.emitted:
-        stepper = emitted_kernel(problem.model, scheme.method.name) or stepper
+        stepper = emitted_kernel(problem.model, scheme.method.name, scheme.passes) or stepper
     if stepper not in _LINKED or others:
         of_loop, of_steppers = _types()
         # A stepper may leave off the arguments that it has no use for.

@@ -7,8 +7,8 @@ import numpy as np
 
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.records import STATE, STEPS
+from fraccomp.runtime.memory.weights import tables_of_forms
 from fraccomp.runtime.native.arrays import Records, new_records, records_from
-from fraccomp.runtime.native.simd import ROOMY
 from fraccomp.runtime.problem.grid import Grid
 from fraccomp.runtime.problem.scheme import Scheme
 
@@ -21,26 +21,35 @@ def new_block(kind: np.dtype, scheme: Scheme, grid: Grid, rhs: int) -> Records:
 
 
 def new_states(
-    forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...] = ()
+    forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...] = (), copies: int = 1
 ) -> Records:
-    """With their operators' numbers, and all else 0. `unread` is for those that no right side holds."""
-    return records_from(_blank_states(forms, form_of_state, h, unread), STATE)
+    """With their operators' numbers, and all else 0. `unread` is for those that no right side holds.
+
+    Each further copy of the states is for a further set of the forms' weights.
+    """
+    return records_from(_blank_states(forms, form_of_state, h, unread, copies), STATE)
 
 
 @lru_cache(maxsize=16)
-def _blank_states(forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...]) -> bytes:
-    states, by_form = np.zeros(len(form_of_state), STATE), [(form.leak, form.local, form.gain(h)) for form in forms]
-    arrange(states, form_of_state, [state for state in unread if not forms[form_of_state[state]].leak])
-    states["leak"], states["local"], states["gain"] = np.take(by_form, form_of_state, axis=0).T
+def _blank_states(
+    forms: tuple[Form, ...], form_of_state: tuple[int, ...], h: float, unread: tuple[int, ...], copies: int
+) -> bytes:
+    states, by_form = np.zeros(copies * len(form_of_state), STATE), tables_of_forms(forms)
+    places = [(copy * len(forms), form) for copy in range(copies) for form in form_of_state]
+    unpredicted = [state for state in unread if not forms[form_of_state[state]].leak]
+    arrange(states, [first + by_form[form] for first, form in places], unpredicted)
+    numbers = [(form.leak, form.local, form.gain(h)) for form in forms]
+    states["form"] = [first + form for first, form in places]
+    states["leak"], states["local"], states["gain"] = np.take(numbers, form_of_state * copies, axis=0).T
     return states.tobytes()
 
 
-def arrange(states: Records, form_of_state: Sequence[int], unpredicted: Sequence[int]) -> None:
-    """Give each state its form, and a partner of its kind if one is left and the registers can hold a pair."""
-    states["form"], states["unpredicted"][list(unpredicted)] = form_of_state, 1
+def arrange(states: Records, tables: Sequence[int], unpredicted: Sequence[int]) -> None:
+    """Give each state its tables as its form, and a partner of its kind if one is left."""
+    states["form"], states["tables"], states["unpredicted"][list(unpredicted)] = tables, tables, 1
     partners = list(range(len(states)))
     waiting: dict[tuple[int, int], int] = {}
-    for state, kind in enumerate(zip(form_of_state, states["unpredicted"].tolist(), strict=True) if ROOMY else ()):
+    for state, kind in enumerate(zip(tables, states["unpredicted"].tolist(), strict=True)):
         if kind in waiting:
             partners[state] = waiting.pop(kind)
             partners[partners[state]] = state

@@ -17,6 +17,7 @@ _SPACING = 0.32  # in log s; the relative error is about exp(-pi^2 / spacing)
 _NEGLIGIBLE_DECAY = 30.0
 _GAUSS_NODES = 8
 _GAUSS_REACH = 4.0  # the largest s x that so many nodes integrate to rounding
+_COMMON_NODES = 15  # that do the same for any order
 _REDUCTION_ERROR = 1e-13  # relative. It oscillates, and so comes to about 1e-14 of a sum
 _DEGREE = 23  # of the series for the Gauss rule, which then hold to rounding
 _POWERS = np.exp(-_SPACING * np.arange(_GAUSS_NODES))  # of q
@@ -81,6 +82,22 @@ def fewest_exponentials(order: float, shortest: float, longest: float) -> tuple[
         if np.abs(new_weights @ np.exp(-new_rates[:, None] * x) / kernel - 1).max() < allowed:
             return new_rates, new_weights
     return rates, weights
+
+
+def common_exponentials(order: float, shortest: float, longest: float) -> tuple[Floats, Floats]:
+    """A few more, with the same rates for every order below 1. Those of the Gauss rule are interpolated in the rate."""
+    (rates, weights), split = sum_of_exponentials(order, shortest, longest), _GAUSS_REACH / longest
+    nodes, to_values = _chebyshev_rule()
+    angles = np.arccos(np.clip(2 * rates[:_GAUSS_NODES] / split - 1, -1, 1))
+    slow = weights[:_GAUSS_NODES] @ np.cos(angles[:, None] * np.arange(_COMMON_NODES)) @ to_values
+    return np.append(split * nodes, rates[_GAUSS_NODES:]), np.append(slow, weights[_GAUSS_NODES:])
+
+
+@cache
+def _chebyshev_rule() -> tuple[Floats, Floats]:
+    """Nodes from 0 to 1, and the matrix from the values at those to the coefficients of their Chebyshev series."""
+    points = np.polynomial.chebyshev.chebpts2(_COMMON_NODES)
+    return (points + 1) / 2, np.linalg.inv(np.cos(np.arccos(points)[:, None] * np.arange(_COMMON_NODES)))
 
 
 def tail_exponential(order: float, last_rate: float, last_weight: float) -> tuple[float, float]:

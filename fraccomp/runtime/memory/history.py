@@ -13,6 +13,7 @@ from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.jit import inlined_kernel, kept_inlined_kernel, passed_kernel
 
 _SUMS = 4  # that each state keeps going, to fill the processor
+_GATHERED = 3  # rates that are added to a block's later sums at once
 _FIRST_RECENT = BLOCK - RECENT
 
 
@@ -29,8 +30,7 @@ def recall(states: Any, weights: Any, origins: Any, column: int, numbers: Any, r
     for i in range(len(states)):
         one = states[i]
         if one.partner >= i:
-            other, origin = states[one.partner], simd.after(origins[one.form], column)
-            pair = one, other, weights[one.form], origin, numbers
+            pair = one, states[one.partner], weights, origins, column, numbers
             if rows == 2 and one.unpredicted:
                 _recall_states(pair, one.partner > i, rows, np.int64(1))
             else:
@@ -40,7 +40,7 @@ def recall(states: Any, weights: Any, origins: Any, column: int, numbers: Any, r
 @inlined_kernel
 def _recall_states(pair: Any, paired: bool, rows: int, first_row: int) -> None:
     """Each case gets code of its own."""
-    if simd.ROOMY and paired:
+    if paired:
         _recall_pair(*pair, rows, first_row, np.bool_(True))
     else:
         _recall_pair(*pair, rows, first_row, np.bool_(False))
@@ -48,43 +48,45 @@ def _recall_states(pair: Any, paired: bool, rows: int, first_row: int) -> None:
 
 @inlined_kernel
 def _recall_pair(
-    one: Any, other: Any, weights: Any, origin: Any, numbers: Any, rows: int, first_row: int, paired: bool
+    one: Any, other: Any, weights: Any, origins: Any, column: int, numbers: Any, rows: int, first_row: int, paired: bool
 ) -> None:
-    """Two states share each load of their weights. With fewer vectors to sum than _SUMS, modes take turns."""
-    like, read = one.modes, weights.read
-    span = simd.span(like)
-    width = min(_SUMS, (rows - first_row) * BLOCK // span)
-    second, third = span if width > 1 else rows * BLOCK, 2 * span if width > 2 else 2 // width * rows * BLOCK
-    for first in range(first_row * BLOCK, rows * BLOCK, _SUMS * span):
-        one0 = one1 = one2 = one3 = other0 = other1 = other2 = other3 = simd.fill(0.0)
-        for k in range(0, RECENT + weights.mode_count, _SUMS // width):
-            at, entry = k * rows * BLOCK + first, _FIRST_RECENT + k
-            w0, w1 = simd.load_for(like, read, at), simd.load_for(like, read, at + second)
-            w2, w3 = simd.load_for(like, read, at + third), simd.load_for(like, read, at + third + second)
-            k0, k1 = np.uint64(entry), np.uint64(entry + 1 // width)
-            k2, k3 = np.uint64(entry + 2 // width), np.uint64(entry + 3 // width)
-            one0, one1 = one0 + w0 * one.modes[k0], one1 + w1 * one.modes[k1]
-            one2, one3 = one2 + w2 * one.modes[k2], one3 + w3 * one.modes[k3]
+    """Two states share each load of their tables. With fewer vectors to sum than they keep going, modes take turns."""
+    like, tables = one.modes, weights[one.tables]
+    span, going = simd.span(like), _SUMS // 2 if paired and not simd.ROOMY else _SUMS
+    width = min(going, (rows - first_row) * BLOCK // span)
+    ones, others = simd.scratch_vectors(_SUMS), simd.scratch_vectors(_SUMS)
+    for first in range(first_row * BLOCK, rows * BLOCK, going * span):
+        for at in range(going):
+            ones[at] = others[at] = 0.0
+        for at in range(width):
+            ones[at] = _begun(one, weights, origins, column, numbers, rows, first + at * span)
             if paired:
-                other0, other1 = other0 + w0 * other.modes[k0], other1 + w1 * other.modes[k1]
-                other2, other3 = other2 + w2 * other.modes[k2], other3 + w3 * other.modes[k3]
-        _start_sums(one, origin, numbers, rows, first, width, (one0, one1, one2, one3))
-        if paired:
-            _start_sums(other, origin, numbers, rows, first, width, (other0, other1, other2, other3))
+                others[at] = _begun(other, weights, origins, column, numbers, rows, first + at * span)
+        for k in range(0, tables.mode_count, going // width):
+            for at in range(going):
+                mode = k + at // width
+                weight = simd.load_for(like, tables.read, mode * rows * BLOCK + first + at % width * span)
+                ones[at] += weight * one.modes[np.uint64(BLOCK + mode)]
+                if paired:
+                    others[at] += weight * other.modes[np.uint64(BLOCK + mode)]
+        for at in range(going - 1, width - 1, -1):
+            ones[at - width], others[at - width] = ones[at - width] + ones[at], others[at - width] + others[at]
+        for at in range(width):
+            simd.store(one.sums, first + at * span, ones[at] + one.initial)
+            if paired:
+                simd.store(other.sums, first + at * span, others[at] + other.initial)
 
 
 @inlined_kernel
-def _start_sums(state: Any, origin: Any, numbers: Any, rows: int, first: int, width: int, sums: Any) -> None:
+def _begun(state: Any, weights: Any, origins: Any, column: int, numbers: Any, rows: int, at: int) -> Any:
+    """What the initial slope, the recent rates and the first one add to a vector of sums."""
     like = state.modes
-    for vector in range(width):
-        total = sums[vector] if width == _SUMS else sums[vector] + sums[vector + 2]
-        if width == 1:
-            total += sums[1] + sums[3]
-        at = first + vector * simd.span(like)
-        begun = state.initial + simd.load_for(like, numbers, at % BLOCK) * state.drift
-        if at // BLOCK == rows - 1:
-            begun += simd.load_for(like, origin, at % BLOCK) * state.first_rate
-        simd.store(state.sums, at, total + begun)
+    begun = simd.load_for(like, numbers, at % BLOCK) * state.drift
+    for j in range(RECENT):
+        begun += simd.load_for(like, weights[state.form].recent, j * rows * BLOCK + at) * state.modes[_FIRST_RECENT + j]
+    if at // BLOCK == rows - 1:
+        begun += simd.load_for(like, origins[state.form], column + at % BLOCK) * state.first_rate
+    return begun
 
 
 @kept_inlined_kernel
@@ -95,20 +97,20 @@ def sum_history(states: Any, step: int, rates: Any, sums: Any, alike: bool) -> N
     """
     if simd.span(rates) == 1 or step == 0:
         _add_newest(states, step, rates, sums, alike, step)
-    elif step % 2:
+    elif step % _GATHERED == 1:
         _add_newest(states, step, rates, sums, alike, np.int64(1))
-    else:
-        # For one run, a vector adds two rates to the sums of the later steps. One at a time would wait on stores.
+    elif step % _GATHERED == 2:
         _add_newest(states, step, rates, sums, alike, np.int64(2))
-        for row in range(len(sums)):
-            lag = row * NEAR + BLOCK + 1 - step
-            newer, older = simd.load(states[0].near, lag), simd.load(states[0].near, lag + 1)
-            for i in range(rates.size):
-                state = states[i]
-                if not alike:
-                    newer, older = simd.load(state.near, lag), simd.load(state.near, lag + 1)
-                total = simd.load(state.sums, row * BLOCK) + older * state.rates[np.uint64(step - 2)]
-                simd.store(state.sums, row * BLOCK, total + newer * rates[i])
+    else:
+        # For one run, half a vector adds these rates to the later sums. One rate at a time would wait on stores.
+        _add_newest(states, step, rates, sums, alike, np.int64(_GATHERED))
+        for i in range(rates.size):
+            state, near = states[i], states[0 if alike else i].near
+            for row in range(len(sums)):
+                lag = row * NEAR + BLOCK + 1 - step
+                total = simd.load(state.sums, row * BLOCK) + simd.load(near, lag + 2) * state.rates[np.uint64(step - 3)]
+                total += simd.load(near, lag + 1) * state.rates[np.uint64(step - 2)]
+                simd.store_upper_half(state.sums, row * BLOCK, total + simd.load(near, lag) * rates[i])
 
 
 @inlined_kernel
@@ -131,10 +133,10 @@ def absorb(states: Any, weights: Any) -> None:
     """Age the modes by a block, and feed them the rates that are no longer recent."""
     for i in range(len(states)):
         one = states[i]
-        if simd.ROOMY and one.partner > i:
-            _absorb_pair(one, states[one.partner], weights[one.form], np.bool_(True))
+        if one.partner > i:
+            _absorb_pair(one, states[one.partner], weights, np.bool_(True))
         elif one.partner == i:
-            _absorb_pair(one, one, weights[one.form], np.bool_(False))
+            _absorb_pair(one, one, weights, np.bool_(False))
         span = simd.span(one.modes)
         for at in range(_FIRST_RECENT // span * span, BLOCK, span):
             simd.store(one.modes, at, simd.load(one.rates, at))
@@ -142,28 +144,30 @@ def absorb(states: Any, weights: Any) -> None:
 
 @inlined_kernel
 def _absorb_pair(one: Any, other: Any, weights: Any, paired: bool) -> None:
-    like, feed = one.modes, weights.feed
+    like, tables, own, others = one.modes, weights[one.tables], weights[one.form], weights[other.form]
     one_rates, other_rates = simd.scratch(BLOCK, like), simd.scratch(BLOCK, like)
     for j in range(RECENT):
         one_rates[j], other_rates[j] = one.modes[_FIRST_RECENT + j], other.modes[_FIRST_RECENT + j]
     for j in range(RECENT, BLOCK):
         one_rates[j], other_rates[j] = one.rates[j - RECENT], other.rates[j - RECENT]
-    one_total, other_total, grows = one.modes[BLOCK], other.modes[BLOCK], weights.order > 1
-    for k in range(0, weights.mode_count, simd.span(like)):
+    one_total, other_total, grows = one.modes[BLOCK], other.modes[BLOCK], tables.order > 1
+    for k in range(0, tables.mode_count, simd.span(like)):
         at = k + k // BLOCK * BLOCK * (FEEDS - 1)
         one_modes, other_modes = simd.load(one.modes, BLOCK + k), simd.load(other.modes, BLOCK + k)
         # The gain is summed apart, or the slowest modes would lose it to rounding.
-        weight = simd.load_for(like, feed, at + (BLOCK + 1) * BLOCK)
-        one_gain, other_gain = weight * one_modes, weight * other_modes
-        for j in range(BLOCK):
-            weight = simd.load_for(like, feed, at + j * BLOCK)
-            one_gain, other_gain = one_gain + weight * one_rates[j], other_gain + weight * other_rates[j]
+        one_gain = simd.load_for(like, own.decays, k) * one_modes
+        other_gain = simd.load_for(like, others.decays, k) * other_modes
         if grows:
-            weight = simd.load_for(like, feed, at + BLOCK * BLOCK)
+            weight = simd.load_for(like, tables.feed, at + BLOCK * BLOCK)
             one_gain, other_gain = one_gain + weight * one_total, other_gain + weight * other_total
-        simd.store(one.modes, BLOCK + k, one_modes + one_gain)
+        for j in range(BLOCK):
+            weight = simd.load_for(like, tables.feed, at + j * BLOCK)
+            one_gain, other_gain = one_gain + weight * one_rates[j], other_gain + weight * other_rates[j]
+        one_modes += simd.load_for(like, own.shares, k) * one_gain
+        other_modes += simd.load_for(like, others.shares, k) * other_gain
+        simd.store(one.modes, BLOCK + k, one_modes)
         if paired:
-            simd.store(other.modes, BLOCK + k, other_modes + other_gain)
+            simd.store(other.modes, BLOCK + k, other_modes)
 
 
 @passed_kernel(reorder_sums=True)

@@ -10,14 +10,18 @@ MAX_MODES = 96
 MAX_ALARMS = 48
 ORIGIN_TERMS = 46
 NEAR = 2 * BLOCK  # a row of weights within a block: the lag is the index less BLOCK, and lags up to 0 weigh nothing
-FEEDS = BLOCK + 2  # what changes a mode over a block: the block's rates, mode 0, and the mode itself
+FEEDS = BLOCK + 1  # what feeds a mode over a block: the block's rates, and mode 0
 
 
 def _weights(number: np.dtype) -> np.dtype:
     """One operator's, on one grid. A method has one row of weights or two, such as predictor and corrector."""
     return record(
         ("near", number, (2 * NEAR,)),  # [row, lag]
-        ("read", number, ((BLOCK + MAX_MODES) * 2 * BLOCK,)),  # [recent rate or mode, row, step]
+        ("recent", number, (RECENT * 2 * BLOCK,)),  # [rate, row, step]
+        ("shares", number, (MAX_MODES,)),  # each mode's part in the kernel, by which it is kept multiplied
+        ("decays", number, (MAX_MODES,)),  # its relative change over a block, divided by that
+        # Below order 1, these two depend only on the exponentials' rates, and so can serve other operators.
+        ("read", number, (MAX_MODES * 2 * BLOCK,)),  # [mode, row, step]
         ("feed", number, (MAX_MODES * FEEDS,)),  # [group of BLOCK modes, feed, mode]
         ("first_origin", FLOAT, (BLOCK,)),  # what the rate at t = 0 adds to its usual weight, in the first block
         ("origin_series", FLOAT, (ORIGIN_TERMS * BLOCK,)),  # [power, step]: the same for any later block
@@ -52,8 +56,9 @@ def _state(number: np.dtype) -> np.dtype:
         ("regrown_error", number),  # the most that this has come to, as a share of the largest magnitude
         ("local", FLOAT),  # the part of the gain that does not shrink with the step
         ("least_size", FLOAT),  # what Newton's changes are measured against, beside the value
-        ("form", "i8"),  # the index of its weights
-        ("partner", "i8"),  # another state with the same weights, or this one if none is left
+        ("form", "u8"),  # the index of its weights
+        ("tables", "u8"),  # that of the weights whose `read` and `feed` it uses
+        ("partner", "u8"),  # another state with the same tables, or this one if none is left
         ("unpredicted", "i8"),  # 1 if no right side reads it, so that it needs no predictor
     )
 

@@ -1,18 +1,24 @@
 """The tables from which kernels sum the history. docs/numerics.md derives them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from fraccomp.runtime.memory.exponentials import fewest_exponentials, gauss_rule_by_gap, set_exponentials
+from fraccomp.runtime.memory.exponentials import (
+    common_exponentials,
+    fewest_exponentials,
+    gauss_rule_by_gap,
+    set_exponentials,
+)
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.methods import PECE, Method, add_lag_weights, exponential_weights
 from fraccomp.runtime.memory.records import BLOCK, FEEDS, MAX_MODES, NEAR, ORIGIN_TERMS, RECENT, WEIGHTS
 from fraccomp.runtime.native import simd
-from fraccomp.runtime.native.arrays import Floats, Records, new_records, records_from
+from fraccomp.runtime.native.arrays import LANES, Floats, Records, new_records, records_from
 from fraccomp.runtime.native.jit import exact_kernel, kernel, types_of
 from fraccomp.runtime.native.parallel import Job
 
@@ -20,7 +26,20 @@ _EXACT_LAGS = 2 * BLOCK + RECENT + 1
 _NEGLIGIBLE = 1e-40  # less cannot change a sum, but would slow it by making subnormal products
 _NO_MODES = np.zeros((2, 0))
 _VALUES_TO_REPAY_REDUCTION = 100_000
-_FAR_FROM_ORIGIN = 2_048  # steps, after which 6 terms give the change of a power over a block
+_FEWEST_TO_SHARE = 4
+_STRETCH = LANES * BLOCK
+_FAR_FROM_ORIGIN, _TERMS_OF_A_RATIO = 2_048, 10  # after so many steps, these give a power's change over a stretch
+
+
+class Modes(Enum):
+    """Which sum of exponentials stands for a kernel."""
+
+    OWN = auto()
+    FEWEST = auto()
+    COMMON = auto()
+
+
+_MAKERS: dict[Modes, Callable[..., Any]] = {Modes.FEWEST: fewest_exponentials, Modes.COMMON: common_exponentials}
 
 
 def repays_reduction(values_per_form: float) -> bool:
@@ -30,9 +49,16 @@ def repays_reduction(values_per_form: float) -> bool:
 
 def fast_weights(method: Method, forms: Sequence[Form], h: float, steps: int, state_count: int) -> Records:
     """WEIGHTS for each form. Nothing may write to them."""
-    reduced = repays_reduction(state_count * steps / len(forms))
-    each = [_kept_weights(method, form, h, steps, reduced) for form in forms]
+    tables, reduced = tables_of_forms(tuple(forms)), repays_reduction(state_count * steps / len(forms))
+    kinds = [Modes.COMMON if tables.count(own) > 1 else Modes.FEWEST if reduced else Modes.OWN for own in tables]
+    each = [_kept_weights(method, form, h, steps, kind) for form, kind in zip(forms, kinds, strict=True)]
     return each[0] if len(each) == 1 else joined(each)
+
+
+def tables_of_forms(forms: tuple[Form, ...]) -> tuple[int, ...]:
+    """For each, the one whose tables it uses. Those of many forms would not fit the processor's nearest cache."""
+    fading = [at for at, form in enumerate(forms) if form.order < 1]
+    return tuple(fading[0] if at in fading and len(fading) >= _FEWEST_TO_SHARE else at for at in range(len(forms)))
 
 
 def joined(weights: Sequence[Records]) -> Records:
@@ -40,15 +66,15 @@ def joined(weights: Sequence[Records]) -> Records:
 
 
 @lru_cache(maxsize=64)
-def _kept_weights(method: Method, form: Form, h: float, steps: int, reduced: bool) -> Records:
-    return new_weights(method, [form], h, steps, reduced)
+def _kept_weights(method: Method, form: Form, h: float, steps: int, kind: Modes) -> Records:
+    return new_weights(method, [form], h, steps, kind)
 
 
-def new_weights(method: Method, forms: Sequence[Form], h: float, steps: int, reduced: bool) -> Records:
+def new_weights(method: Method, forms: Sequence[Form], h: float, steps: int, kind: Modes) -> Records:
     weights, lags = new_records(len(forms), WEIGHTS), (RECENT + 1.0 - method.longest_shift, steps + 2.0 * BLOCK)
     tables = method.pieces, _ramp_moments(method), gauss_rule_by_gap()
     for at, form in enumerate(forms):
-        modes = np.array(fewest_exponentials(form.order - (form.order > 1), *lags)) if reduced else _NO_MODES
+        modes = _NO_MODES if kind is Modes.OWN else np.array(_MAKERS[kind](form.order - (form.order > 1), *lags))
         numbers = float(form.order), float(form.scale(h)), 0.0 if method.implicit else float(form.local)
         _fill(weights[at:], numbers, lags, modes, tables, np.zeros((len(method.rows) + 1, _EXACT_LAGS)))
     return weights
@@ -70,7 +96,8 @@ def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag
     add_lag_weights(pieces, order, scale, local, by_lag)
     plain = int(order >= 1)
     weights.order, weights.mode_count = order, 1 if order == 1 else plain + count
-    read, feed, term = simd.after(weights.read, RECENT * rows * BLOCK), weights.feed, -scale / math.gamma(order)
+    read, feed, term = weights.read, weights.feed, -scale / math.gamma(order)
+    weights.shares[0] = 1.0
     for power in range(ORIGIN_TERMS):
         simd.store(weights.origin_series, power * BLOCK, term * simd.load(moments, power * BLOCK))
         term *= order / (power + 1) - 1
@@ -79,23 +106,23 @@ def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag
         for row in range(rows):
             weights.near[row * NEAR + BLOCK + step] = by_lag[row, step]
             for j in range(RECENT):
-                weights.read[(j * rows + row) * BLOCK + step] = by_lag[row, step + RECENT - j]
+                weights.recent[(j * rows + row) * BLOCK + step] = by_lag[row, step + RECENT - j]
             if order >= 1:  # less what the other modes give at that age, where they are accurate
                 read[row * BLOCK + step] = by_lag[row, _EXACT_LAGS - BLOCK + step]
     for mode in range(plain, weights.mode_count):
         rate, first = max(rates[mode - plain], _NEGLIGIBLE), mode + mode // BLOCK * BLOCK * (FEEDS - 1)
         exponential_weights(pieces, rate, factors)
-        decay = feed[first + (BLOCK + 1) * BLOCK] = math.expm1(-rate * BLOCK)
+        decay, share = math.expm1(-rate * BLOCK), shares[mode - plain]
+        weights.shares[mode] = share = scale * (share if abs(share) > _NEGLIGIBLE else _NEGLIGIBLE)
+        weights.decays[mode] = decay / share
         if order > 1:
             feed[first + BLOCK * BLOCK] = -decay / rate
         for step in range(BLOCK):
             age, decayed = BLOCK - 1 - step, math.exp(-rate * (RECENT + 1 + step))
             feed[first + step * BLOCK] = -math.expm1(-rate * age) / rate if order > 1 else math.exp(-rate * age)
             for row in range(rows if decayed > _NEGLIGIBLE else 0):
-                read[(mode * rows + row) * BLOCK + step] = weight = (
-                    scale * shares[mode - plain] * factors[row] * decayed
-                )
-                read[row * BLOCK + step] -= feed[first + BLOCK * BLOCK] * weight
+                read[(mode * rows + row) * BLOCK + step] = weight = factors[row] * decayed
+                read[row * BLOCK + step] -= feed[first + BLOCK * BLOCK] * (share * weight)
 
 
 def origin_weights(weights: Records, first: int, last: int, out: Floats | None = None) -> Floats:
@@ -108,26 +135,33 @@ def origin_weights(weights: Records, first: int, last: int, out: Floats | None =
 
 @exact_kernel
 def _sum_origin_series(records: Any, first: int, last: int, out: Any) -> None:
-    """A binomial series about the middle of each block."""
+    """A binomial series about the middle of each block. Its powers are found for eight blocks at once."""
+    terms = simd.scratch(ORIGIN_TERMS * LANES)
     for form in range(len(records)):
-        weights, power = records[form], 0.0
-        for done in range(first, last, BLOCK):
-            middle = done + BLOCK / 2
-            if done < _FAR_FROM_ORIGIN or done % _FAR_FROM_ORIGIN == 0 or done == first:
-                power = middle ** (weights.order - 1)
+        weights, powers = records[form], simd.fill(0.0)
+        for start in range(first, last, _STRETCH):
+            middles = simd.count_from(0.0) * BLOCK + (start + BLOCK / 2)
+            if start < _FAR_FROM_ORIGIN or (start - first) % _FAR_FROM_ORIGIN == 0:
+                for lane in range(LANES):
+                    terms[lane] = simd.lane_of(middles, lane) ** (weights.order - 1)
+                powers = simd.load(terms, 0)
             else:  # a power takes as long as a step of a small model
-                rise, ratio = BLOCK / (middle - BLOCK), 1.0
-                for degree in range(6, 0, -1):
+                rise, ratio = _STRETCH / (middles - _STRETCH), simd.fill(1.0)
+                for degree in range(_TERMS_OF_A_RATIO, 0, -1):
                     ratio = 1 + (weights.order * (1 / degree) - 1) * rise * ratio
-                power *= ratio
-            term, bound, total = power, 1.0, simd.fill(0.0)
-            for at in range(0, weights.origin_series.size, BLOCK):
-                total += simd.load(weights.origin_series, at) * term
-                term *= 1 / middle
-                bound *= (BLOCK / 2 + 1) * (1 / middle)
-                if bound < 1e-17:
-                    break
-            simd.store(out[form], done - first, total if done else simd.load(weights.first_origin, 0))
+                powers *= ratio
+            term, inverses, count, bound = powers, 1 / middles, 0, 1.0
+            while count < ORIGIN_TERMS and bound >= 1e-17:
+                simd.store(terms, count * LANES, term)
+                term, count = term * inverses, count + 1
+                bound *= (BLOCK / 2 + 1) * simd.lane_of(inverses, 0 if start else 1)
+            for lane in range(min(LANES, (last - start + BLOCK - 1) // BLOCK)):
+                total = simd.fill(0.0)
+                for power in range(count):
+                    total += simd.load(weights.origin_series, power * BLOCK) * terms[np.uint64(power * LANES + lane)]
+                simd.store(out[form], start - first + lane * BLOCK, total)
+        if first == 0:
+            simd.store(out[form], 0, simd.load(weights.first_origin, 0))
 
 
 @cache

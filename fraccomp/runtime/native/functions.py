@@ -18,6 +18,7 @@ from fraccomp.runtime.native.target import platform, processor
 from fraccomp.runtime.native.tracing import NAME, TooLong, Trace
 from fraccomp.storage import cache as disk
 
+_AHEAD = 128  # floats. A long solve's states have left the cache, and the processor fetches so many rows too late
 _LOCK = threading.Lock()
 _ADDRESSES: dict[str, int] = {}  # by name
 
@@ -120,6 +121,7 @@ def _tabulate(address: int, read: Any, times: Any, y: Any, p: Any, u: Any, varyi
         for start in range(0, count, LANES):
             first, taken = max(0, min(start, count - LANES)), min(count, LANES)
             for i in read:
+                simd.prefetch(values[i], first + _AHEAD)
                 own_y[i] = simd.load_some(values[i], first, taken)
             for c in range(u.shape[1] if len(varying) else 0):
                 for lane in range(LANES):

@@ -188,6 +188,17 @@ def scratch(_: Any, size: Any, like: Any = None) -> Any:
     return result(size if isinstance(size, types.IntegerLiteral) else types.intp, like or types.none), emit
 
 
+@intrinsic(prefer_literal=True)
+def scratch_vectors(_: Any, size: Any) -> Any:
+    """The same for a constant number of vectors."""
+    result = types.Array(_VECTOR, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _array(context, builder, result, cgutils.alloca_once(builder, _FLOATS, size.literal_value), arguments)
+
+    return result(size), emit
+
+
 @intrinsic
 def span(_: Any, like: Any) -> Any:
     """How many of its entries make a vector."""
@@ -238,9 +249,37 @@ def load_for(_: Any, like: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for array[offset] to be brought near. It may lie past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), _INDEX(0), _INDEX(3), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _vector_at(context, builder, array, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _VECTOR), emit
+
+
+@intrinsic
+def store_upper_half(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """LLVM then drops the work on the lower one."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(_INDEX, LANES // 2)([*range(LANES // 2, LANES)])
+        half = builder.shuffle_vector(arguments[2], arguments[2], lanes)
+        place = builder.gep(_address(context, builder, array, *arguments[:2]), [_INDEX(LANES // 2)])
+        builder.store(half, builder.bitcast(place, half.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, _VECTOR), emit

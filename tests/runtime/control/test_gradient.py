@@ -63,6 +63,17 @@ def test_taylor_remainders_have_slope_two(params, options):
     np.testing.assert_allclose(-np.diff(np.log10(remainders)), 2, atol=0.02)
 
 
+@pytest.mark.parametrize("method", ["pece", "trapezoid"])
+def test_the_gradient_where_many_orders_share_their_tables(method):
+    equations = {x: u - x * z, y: x - y, z: u * y - z / 2, s: z - s, r: s * x - r}
+    operators = dict(zip(equations, map(Caputo, (0.5, 1, 0.7, 0.8, 0.9)), strict=True))
+    control, base = OptimalControl({u: (0, 1)}, r**2 + u**2), np.linspace(0.2, 0.7, 101)
+    module = build(Model(equations, operators, {}, dict.fromkeys(equations, 1), 2, control=control))
+    above, below = (module.cost(controls={"u": base + change}, method=method) for change in (1e-5, -1e-5))
+    gradient = module.cost_gradient(controls={"u": base}, method=method)["u"]
+    assert gradient.sum() == pytest.approx((above - below) / 2e-5, abs=1e-8)
+
+
 @pytest.mark.parametrize("method", ["pece", "toufik-atangana", "trapezoid"])
 def test_each_value_of_the_gradient_at_the_ends_and_across_blocks(method):
     module, base = every_operator(), np.linspace(0.2, 0.7, 101)

@@ -1,18 +1,21 @@
 """The fast sum against the direct one, and both against the printed schemes."""
 
+from functools import cache
 from math import gamma
 
 import mpmath
 import numpy as np
 import pytest
 import reference
+import sympy as sp
 from hypothesis import example, given
 from hypothesis import strategies as st
 from models import METHODS, coupled, every_operator, linear
 
-from fraccomp.runtime.memory.exponentials import fewest_exponentials, sum_of_exponentials
+from fraccomp import Caputo, Model, build
+from fraccomp.runtime.memory.exponentials import common_exponentials, fewest_exponentials, sum_of_exponentials
 from fraccomp.runtime.memory.methods import PECE, lag_weights
-from fraccomp.runtime.memory.records import MAX_MODES, RECENT
+from fraccomp.runtime.memory.records import MAX_MODES
 from fraccomp.runtime.memory.weights import repays_reduction
 from fraccomp.runtime.problem.grid import MAX_STEPS
 from generated import sidarthe
@@ -41,6 +44,21 @@ def test_fast_equals_direct_for_unequal_caputo_orders(a, b, c, steps, method):
 def test_fast_equals_direct_for_every_operator(a, b, c, steps, method):
     params = {"a": a, "b": b, "c": c}
     assert_sums_agree(every_operator(), t_end=min(3, steps / 500), steps=steps, method=method, params=params)
+
+
+@cache
+def ring():
+    y, orders = sp.symbols("y:7"), sp.symbols("a:7")
+    equations = {state: sp.sin(y[i - 1]) / 4 - state / 4 for i, state in enumerate(y[:6])} | {y[6]: y[0]}
+    operators = {state: Caputo(order) for state, order in zip(y, orders, strict=True)}
+    return build(Model(equations, operators, dict.fromkeys(orders, 0.5), dict.fromkeys(y, (1, 0)), 3))
+
+
+@given(st.lists(st.floats(0.05, 1) | st.sampled_from(EDGES), min_size=7, max_size=7), step_counts, methods)
+@example([0.6, 0.65, 0.7, 1 - 1e-12, 0.8, 1.5, 0.9], 30_000, "pece")
+def test_fast_equals_direct_where_many_orders_share_their_tables(orders, steps, method):
+    params = {f"a{i}": order for i, order in enumerate(orders)}
+    assert_sums_agree(ring(), t_end=min(3, steps / 500), steps=steps, method=method, params=params)
 
 
 @given(st.floats(1e-9, 0.3), step_counts, methods)
@@ -81,13 +99,14 @@ def test_a_constant_rate_is_integrated_exactly_over_ten_million_steps(order):
     np.testing.assert_allclose(solution["y"], times**order / gamma(order + 1), rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("exponentials", [sum_of_exponentials, common_exponentials])
 @pytest.mark.parametrize("order", [1e-6, 0.3, 0.8, 1 - 1e-9])
-def test_exponentials_match_the_kernel_on_the_longest_grid(order):
+def test_exponentials_match_the_kernel_on_the_longest_grid(order, exponentials):
     longest = 2 * MAX_STEPS
-    rates, weights = sum_of_exponentials(order, 2, longest)
+    rates, weights = exponentials(order, 2, longest)
     x = np.geomspace(2, longest, 2_000)
     np.testing.assert_allclose(np.exp(-np.outer(x, rates)) @ weights, x ** (order - 1) / gamma(order), rtol=2e-12)
-    assert 1 + len(rates) + RECENT < MAX_MODES
+    assert 1 + len(rates) <= MAX_MODES
 
 
 @given(st.floats(1e-6, 1), st.sampled_from([2, 3]), st.floats(1.3, 7))
