@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _ROUNDS, _SECONDS_PER_TURN = 6, 0.1
 
@@ -34,7 +35,8 @@ def _calls() -> dict[str, Callable[[], object]]:
     def chained(spread: float) -> Callable[..., object]:
         return build(chain([0.8 + spread * (i - 4) for i in range(8)])).solve
 
-    order, rates = {"q": 0.8}, np.linspace(0.3, 0.7, 400)
+    order, rates = {"q": 0.8}, np.linspace(0.3, 0.7, 200)
+    finals: dict[str, Any] = {"keep": "final", "workers": 1}
     return {
         "Heun, 100,000 steps": lambda: heun(100_000),
         "PECE, 100,000 steps": lambda: sidarthe.solve(300, steps=100_000, params=order),
@@ -42,13 +44,17 @@ def _calls() -> dict[str, Callable[[], object]]:
         "PECE, 1,000 steps": lambda: sidarthe.solve(300, steps=1_000, params=order),
         "a chain of equal orders": lambda: chained(0)(steps=100_000),
         "a chain of unequal orders": lambda: chained(0.05)(steps=100_000),
+        "the trapezoid rule": lambda: sidarthe.solve(steps=20_000, params=order, method="trapezoid"),
+        "cost_gradient": lambda: sidarthe.cost_gradient(60, controls={"u1": np.full(20_001, 0.1)}, params=order),
+        "sweep of 1,000 steps": lambda: sidarthe.sweep({"a": rates}, steps=1_000, params=order, **finals),
+        "the same over orders": lambda: sidarthe.sweep({"q": rates + 0.25}, steps=1_000, **finals),
         "tol=1e-10, SIDARTHE": lambda: sidarthe.solve(tol=1e-10, params=order),
         "tol=1e-10, Diethelm-Ford-Freed": lambda: diethelm_ford_freed()(tol=1e-10),
         "plain call, SIDARTHE": lambda: sidarthe.solve(params=order),
         "plain call, SIR": sir.solve,
         "plain sweep, SIDARTHE": lambda: sidarthe.sweep({"a": rates}, params=order, workers=1),
         "plain sweep, SIR": lambda: sir.sweep({"beta": rates}, workers=1),
-        "plain sweep of final values, SIR": lambda: sir.sweep({"beta": rates}, keep="final", workers=1),
+        "plain sweep of final values, SIR": lambda: sir.sweep({"beta": rates}, **finals),
         "plain sweep of peaks, SIR": lambda: sir.sweep({"beta": rates}, keep="peak", workers=1),
         "r0, SIDARTHE": lambda: sidarthe.r0({"a": 0.5}),
         "r0, SIR": lambda: sir.r0({"beta": 0.4}),

@@ -70,14 +70,15 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 def raise_faults(faults: Sequence[str]) -> None:
     """Raise all the faults as one error, so that one round of editing can mend them."""
+    if not faults:
+        return
     faults = list(dict.fromkeys(faults))
     if len(faults) == 1:
         raise FraccompError(faults[0])
-    if faults:
-        lines = [f"{len(faults)} problems:", *(f"  - {fault}" for fault in faults[:_MOST_FAULTS_SHOWN])]
-        if len(faults) > _MOST_FAULTS_SHOWN:
-            lines.append(f"  ... and {len(faults) - _MOST_FAULTS_SHOWN} more")
-        raise FraccompError("\n".join(lines))
+    lines = [f"{len(faults)} problems:", *(f"  - {fault}" for fault in faults[:_MOST_FAULTS_SHOWN])]
+    if len(faults) > _MOST_FAULTS_SHOWN:
+        lines.append(f"  ... and {len(faults) - _MOST_FAULTS_SHOWN} more")
+    raise FraccompError("\n".join(lines))
 
 
 def abridged(items: Sequence[object], most: int) -> str:

@@ -13,6 +13,7 @@ from fraccomp.runtime.native.arrays import LANES, Floats, Records
 from fraccomp.runtime.native.calls import call_kernel
 from fraccomp.runtime.native.jit import exact_kernel, inlined_kernel
 
+QUIET, NOTED = -1, -2
 NOTES = ("size", "defect", "largest_defect", "total_defect", "regrown_error", "end", "alarmed")
 
 
@@ -27,6 +28,8 @@ class Run(NamedTuple):
     by_lag: Floats  # for the direct sum: [form, row, lag]
     past: Floats  # its rates, [state, step]. With no rows, the sum is the fast one
     out: Floats  # [state, step]
+    initial: Floats
+    slopes: Floats
 
 
 class Batches(NamedTuple):
@@ -54,15 +57,19 @@ class Room(NamedTuple):
 
 @exact_kernel
 def take_chunk(stepper: int, run: Run, origins: Any, controls: Any, first: int, last: int, out_first: int) -> int:
-    """From step `first` to `last`, with step `out_first` in column 0. Return the step before a failed block, or -1.
+    """From step `first` to `last`, with `out_first` in column 0. Return QUIET, NOTED, or the step before a failure.
 
-    `controls` has a row for each of those steps or, if they are constant, for each of a block and no more.
+    `controls` has a row for each of those steps, or, if they are constant, for each of a block and no more.
     """
     block, states, p, out = run.blocks[0], run.states, run.parameters, run.out
     if first == 0:
         y, f = simd.scratch(len(states)), simd.scratch(len(states))
         for i in range(len(states)):
-            y[i] = out[i, 0]
+            y[i], states[i].initial, states[i].drift = (
+                out[i, 0],
+                run.initial[i],
+                run.slopes[i] * (block.t_end / block.steps),
+            )
         _start(block, states, run.weights, y, p, controls[0], f)
     for done in range(first, last, BLOCK):
         _enter(block, done, last)
@@ -80,7 +87,7 @@ def take_chunk(stepper: int, run: Run, origins: Any, controls: Any, first: int, 
             return done
         if not len(run.past):
             history.absorb(states, run.weights)
-    return -1
+    return QUIET if monitor.is_quiet(block, states) else NOTED
 
 
 @exact_kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError, SolverError
 from fraccomp.runtime.adaptive.solve import floors_raised
-from fraccomp.runtime.fixed.blocks import Run, take_chunk
+from fraccomp.runtime.fixed.blocks import QUIET, Run, take_chunk
 from fraccomp.runtime.fixed.explicit import emitted_kernel, explicit_steps
 from fraccomp.runtime.fixed.states import new_block, new_states
 from fraccomp.runtime.fixed.trapezoid import new_matrices, trapezoid_steps
@@ -31,8 +31,8 @@ ROW, MATRIX, STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
 
 _VALUES_PER_CHUNK = 2**17
 _DIRECT_TERMS_PER_CHUNK = 2 * 10**8
-_BLANK = Run(np.zeros(1, STEPS), np.zeros(1, STATE), np.zeros(1, WEIGHTS), ROW, STACK, STACK, MATRIX, MATRIX)
-_LINKED: dict[Kernel, tuple[Callable[..., int], int]] = {}  # by stepper
+_BLANK = Run(np.zeros(1, STEPS), np.zeros(1, STATE), np.zeros(1, WEIGHTS), ROW, STACK, STACK, MATRIX, MATRIX, ROW, ROW)
+_LINKED: dict[tuple[Kernel, ...], tuple[Callable[..., int], int]] = {}  # by the stepper and the others
 
 Visitor = Callable[[Floats, int, int], None]  # takes the states from one step to another, and those two steps
 
@@ -74,13 +74,13 @@ def prepare(problem: Problem, scheme: Scheme, *others: Job) -> tuple[Callable[..
     stepper = trapezoid_steps if scheme.method.implicit else explicit_steps
     if scheme.emitted:
         stepper = emitted_kernel(problem.model, scheme.method.name, scheme.passes) or stepper
-    if stepper not in _LINKED or others:
+    if (key := (stepper, *[kernel for kernel, _ in others])) not in _LINKED:
         of_loop, of_steppers = _types()
         # A stepper may leave off the arguments that it has no use for.
         of_stepper = of_steppers[: stepper.py_func.__code__.co_argcount]
         compile_together([(take_chunk, of_loop), *others], [(stepper, of_stepper), *weight_jobs()])
-        _LINKED[stepper] = take_chunk.compile(of_loop), stepper.address(of_stepper)
-    return _LINKED[stepper]
+        _LINKED[key] = take_chunk.compile(of_loop), stepper.address(of_stepper)
+    return _LINKED[key]
 
 
 @cache
@@ -102,7 +102,6 @@ def _pass(
         first_controls = problem.controls.on_steps(grid, 0, 0)[0]
         out[:, 0], warnings = after_jump(problem, 0.0, 0.0, first_controls, problem.initial, 0.0)
     sampler = None if wanted.times is None else Sampler(grid, wanted.times, size)
-    guards = Guards(problem, scheme, grid, run.blocks[0], run.states)
 
     with Progress(grid.steps) as progress:
         for first in range(0, grid.steps, chunk):
@@ -110,9 +109,9 @@ def _pass(
             origins = origin_weights(run.weights, first, last, origins)
             controls = problem.controls.on_steps(grid, first, last)
             controls = controls.repeat(BLOCK, axis=0) if len(controls) == 1 else controls
-            failed_after = loop(stepper, run, origins, controls, first, last, 0 if sampler is None else first)
-            if failed_after >= 0:
-                return guards.failure(failed_after)
+            outcome = loop(stepper, run, origins, controls, first, last, 0 if sampler is None else first)
+            if outcome >= 0:
+                return Guards(problem, scheme, grid, run.blocks[0], run.states).failure(outcome)
             if wanted.visit is not None:
                 wanted.visit(out[:, : 1 + last - first], first, last)
             if sampler is not None:
@@ -120,9 +119,10 @@ def _pass(
                 out[:, 0] = out[:, last - first]
             progress.reach(last)
     values = out if sampler is None else sampler.values
-    if guards.is_quiet:
+    highest_order = max([form.order for form in problem.forms])
+    if outcome == QUIET and highest_order <= 1:
         return Trajectory(grid, values, warnings, False)
-    warnings, highest_order = warnings + guards.review(explain), max(form.order for form in problem.forms)
+    warnings += Guards(problem, scheme, grid, run.blocks[0], run.states).review(explain)
     return Trajectory(grid, values, warnings, bool(may_be_far_off(run.states, highest_order, grid.steps)))
 
 
@@ -130,7 +130,6 @@ def _new_run(problem: Problem, scheme: Scheme, grid: Grid, wanted: Wanted, steps
     equations, size, h = problem.model.equations, len(problem.initial), grid.h
     blocks = new_block(STEPS, scheme, grid, equations.rhs.address)
     states = new_states(problem.forms, problem.form_of_state, h, equations.unread if scheme.passes else ())
-    states["initial"], states["drift"] = problem.initial, problem.slopes * h
     work, by_lag, past = wanted.guesses, STACK, MATRIX
     if scheme.method.implicit:
         work, blocks["jacobian"], blocks["jumps"] = new_matrices(size), equations.jacobian_address, equations.jumps
@@ -138,7 +137,18 @@ def _new_run(problem: Problem, scheme: Scheme, grid: Grid, wanted: Wanted, steps
         lags, past = grid.steps + 1 + BLOCK, np.empty((size, grid.steps))
         by_lag = np.stack([lag_weights(scheme.method, f.order, lags, f.scale(h), f.local) for f in problem.forms])
     weights = fast_weights(scheme.method, problem.forms, h, grid.steps, size)
-    return Run(blocks, states, weights, problem.parameters, work, by_lag, past, np.empty((size, 1 + steps_held)))
+    return Run(
+        blocks,
+        states,
+        weights,
+        problem.parameters,
+        work,
+        by_lag,
+        past,
+        np.empty((size, 1 + steps_held)),
+        problem.initial,
+        problem.slopes,
+    )
 
 
 def _check_size(problem: Problem, scheme: Scheme, grid: Grid, times: Floats | None) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fraccomp.errors import SolverError
 from fraccomp.runtime.guards.failures import Diverges, Unstable, undefined_rate
+from fraccomp.runtime.guards.monitor import GROSS, TINY, rounding
 from fraccomp.runtime.guards.stability import (
     Instability,
     Mechanism,
@@ -24,9 +25,7 @@ from fraccomp.runtime.problem.scheme import Scheme
 
 # Defects, as shares of the state's largest magnitude.
 _NOTICEABLE = 1e-5
-_GROSS = 0.25
 _HUGE = 1e100
-_TINY = 1e-300
 _REGROWTH = 10  # e-foldings over the solve that could lift a state out of rounding error
 _STIFF_STEPS = 100  # a mode that dies away, and needs more than these for stability, is stiff
 _OVERFLOW_STEPS = 32  # from a blow-up to the overflow that reveals it, at most
@@ -41,29 +40,24 @@ class _Finding(NamedTuple):
 
 
 def _gross_defects(notes: Any) -> Any:
-    return np.logical_or.reduce(notes["total_defect"] >= _GROSS * (notes["size"] + _TINY), axis=-1)
+    return np.logical_or.reduce(notes["total_defect"] >= GROSS * (notes["size"] + TINY), axis=-1)
 
 
 def _lost_digits(notes: Any, end: Floats, steps: int) -> Any:
-    return np.abs(end) < _rounding(steps) * notes["size"]
-
-
-def _rounding(steps: int) -> float:
-    """The shorter the steps, the larger a state can be and still see each of its increments rounded away."""
-    return max(1e-13, 1e-17 * steps)
+    return np.abs(end) < rounding.py_func(steps) * notes["size"]
 
 
 def may_be_far_off(notes: Any, highest_order: Any, steps: int) -> Any:
     """Whether the defects leave room for a gross error. It takes a second solve to tell."""
-    regrown, sizes = np.maximum.reduce(notes["regrown_error"], axis=-1) > _GROSS, notes["size"] + _TINY
+    regrown, sizes = np.maximum.reduce(notes["regrown_error"], axis=-1) > GROSS, notes["size"] + TINY
     # Above order 1, the weight of an old error grows with its age.
     totals = steps ** ((highest_order > 1) * (highest_order - 1) / 2) * notes["total_defect"] / sizes
-    if not np.count_nonzero(totals > _GROSS):
+    if not np.count_nonzero(totals > GROSS):
         return regrown
-    gross = totals.max(axis=-1) > _GROSS
+    gross = totals.max(axis=-1) > GROSS
     shares = _memory_shares(notes)
     largest = np.maximum(notes["largest_defect"] * shares, notes["defect"]) / sizes
-    return regrown | (gross & ((totals * shares > 1) | (largest > _GROSS)).any(axis=-1))
+    return regrown | (gross & ((totals * shares > 1) | (largest > GROSS)).any(axis=-1))
 
 
 def _memory_shares(notes: Any) -> Floats:
@@ -95,19 +89,6 @@ class Guards:
         self._problem, self._scheme, self._grid, self._block, self._states = problem, scheme, grid, block, states
         self._names = problem.model.states
 
-    @property
-    def is_quiet(self) -> bool:
-        """Whether nothing was noted that any check could speak of. It spares most solves those checks."""
-        states, steps = self._states, self._grid.steps
-        if self._block["alarms"] or max(form.order for form in self._problem.forms) > 1:
-            return False
-        ends = states["values"][:, (steps - 1) % BLOCK]
-        columns = states["size"], ends, states["total_defect"], states["regrown_error"]
-        return all(
-            defect < _GROSS * (size + _TINY) and regrown <= _GROSS and abs(end) >= _rounding(steps) * size
-            for size, end, defect, regrown in zip(*map(np.ndarray.tolist, columns), strict=True)
-        )
-
     def review(self, explain: Callable[[SolverError], SolverError]) -> tuple[str, ...]:
         """After a solve that stayed finite: raise if it is wrong, and return warnings if it may be."""
         states, grid = self._states, self._grid
@@ -115,13 +96,13 @@ class Guards:
         warnings = self._lost_returns(end)
         if not self._block["alarms"] and not _gross_defects(states):
             return warnings
-        largest = states["largest_defect"] / (states["size"] + _TINY)
+        largest = states["largest_defect"] / (states["size"] + TINY)
         at_end = self._first_finding([(grid.steps, end)], largest > _NOTICEABLE)
         first = self._first_finding(self._noted_points(), largest > _NOTICEABLE, skip=Mechanism.GROWTH) or at_end
         if first is None:
             return warnings
         error = explain(self._unstable(first))
-        if at_end is not None or (largest * _memory_shares(states))[first.instability.state] > _GROSS:
+        if at_end is not None or (largest * _memory_shares(states))[first.instability.state] > GROSS:
             raise error
         return (*warnings, f"{error} The solve recovered, but may be wrong from that time on.")
 

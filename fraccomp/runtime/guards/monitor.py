@@ -12,6 +12,9 @@ from fraccomp.runtime.memory.records import BLOCK, MAX_ALARMS
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.jit import inlined_kernel
 
+GROSS = 0.25  # a defect, as a share of the state's largest magnitude
+TINY = 1e-300
+
 _DIP = 1e-2  # of a state's peak
 _FIRST_ALARM_FLOOR = 1e-6
 _RIVALRY = 0.2  # the share of the changes above which defects are suspect
@@ -63,6 +66,22 @@ def note(block: Any, states: Any) -> None:
         for at in range((BLOCK - 2) // span * span, BLOCK, span):
             simd.store(states[i].last_values, at, simd.load(states[i].values, at))
             simd.store(states[i].last_rates, at, simd.load(states[i].rates, at))
+
+
+@inlined_kernel
+def is_quiet(block: Any, states: Any) -> bool:
+    """Of one run up to order 1: whether nothing was noted that a check could speak of. It spares most solves those."""
+    quiet = block.alarms == 0
+    for state in states:
+        quiet &= state.total_defect < GROSS * (state.size + TINY) and state.regrown_error <= GROSS
+        quiet &= abs(state.values[block.count - 1]) >= rounding(block.steps) * state.size
+    return quiet
+
+
+@inlined_kernel
+def rounding(steps: int) -> float:
+    """The shorter the steps, the larger a state can be and still see each of its increments rounded away."""
+    return max(1e-13, 1e-17 * steps)
 
 
 @inlined_kernel

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cache, lru_cache
 from typing import Any
 
@@ -31,7 +31,7 @@ _STRETCH = LANES * BLOCK
 _FAR_FROM_ORIGIN, _TERMS_OF_A_RATIO = 2_048, 10  # after so many steps, these give a power's change over a stretch
 
 
-class Modes(Enum):
+class Modes(IntEnum):
     """Which sum of exponentials stands for a kernel."""
 
     OWN = auto()
@@ -49,10 +49,12 @@ def repays_reduction(values_per_form: float) -> bool:
 
 def fast_weights(method: Method, forms: Sequence[Form], h: float, steps: int, state_count: int) -> Records:
     """WEIGHTS for each form. Nothing may write to them."""
-    tables, reduced = tables_of_forms(tuple(forms)), repays_reduction(state_count * steps / len(forms))
-    kinds = [Modes.COMMON if tables.count(own) > 1 else Modes.FEWEST if reduced else Modes.OWN for own in tables]
-    each = [_kept_weights(method, form, h, steps, kind) for form, kind in zip(forms, kinds, strict=True)]
-    return each[0] if len(each) == 1 else joined(each)
+    own = Modes.FEWEST if repays_reduction(state_count * steps / len(forms)) else Modes.OWN
+    if len(forms) == 1:
+        return _kept_weights(method, forms[0], h, steps, own)
+    tables = tables_of_forms(tuple(forms))
+    kinds = [Modes.COMMON if tables.count(first) > 1 else own for first in tables]
+    return joined([_kept_weights(method, form, h, steps, kind) for form, kind in zip(forms, kinds, strict=True)])
 
 
 def tables_of_forms(forms: tuple[Form, ...]) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,10 +12,12 @@ from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
 
 _Value = TypeVar("_Value")
+_Names = tuple[str, ...]
+_PLAIN_NUMBERS, _HUGE = (float, int), 1e300
 
 
 def number(value: Any, what: str) -> float:
-    if isinstance(value, float) and math.isfinite(value):
+    if isinstance(value, _PLAIN_NUMBERS) and -_HUGE < value < _HUGE:
         return float(value)
     try:
         real = not isinstance(value, str | bytes | np.complexfloating) and getattr(value, "ndim", 0) == 0
@@ -139,23 +142,11 @@ def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> 
     """The entries of `params`, `initial` or `controls` whose names belong there. The others become faults."""
     if given is None:
         return {}
+    kind, valid, known = _belonging(argument, model.states, model.parameters, model.controls)
+    if isinstance(given, dict) and known.issuperset(given):
+        return dict(given)
     if not isinstance(given, Mapping) and not hasattr(given, "items"):
         raise FraccompError(f"{argument} must be a dict from name to value, not {_shown(given)}.")
-    anything = "a parameter, control or state", model.parameters + model.controls + model.states
-    kind, valid = {
-        "params": ("a parameter", model.parameters + model.controls),
-        "initial": ("a state", model.states),
-        "vary": anything,
-        "samples": anything,
-        "ranges": anything,
-        "estimate": anything,
-        "priors": anything,
-        "guess": ("a control", model.controls),
-        "guesses": ("a state", model.states),
-        "states": ("a state", model.states),
-        "controls": ("a control", model.controls),
-    }[argument]
-    known = frozenset(valid)
     entries = {}
     for key, value in given.items():
         name = without_time_zero(name_of(key), known, model.states)
@@ -174,6 +165,20 @@ def by_name(given: Any, argument: str, model: Definition, faults: list[str]) -> 
             remedy = nearest(name, valid) or " The model has none."
         faults.append(f"'{name}' in {argument} is not {kind} of {model.name}.{remedy}")
     return entries
+
+
+@lru_cache(maxsize=256)
+def _belonging(
+    argument: str, states: _Names, parameters: _Names, controls: _Names
+) -> tuple[str, _Names, frozenset[str]]:
+    anything = "a parameter, control or state", parameters + controls + states
+    kind, valid = {
+        "params": ("a parameter", parameters + controls),
+        **dict.fromkeys(("initial", "guesses", "states"), ("a state", states)),
+        **dict.fromkeys(("vary", "samples", "ranges", "estimate", "priors"), anything),
+        **dict.fromkeys(("guess", "controls"), ("a control", controls)),
+    }[argument]
+    return kind, valid, frozenset(valid)
 
 
 def _shown(value: Any) -> str:

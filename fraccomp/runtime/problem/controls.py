@@ -20,15 +20,13 @@ _PROBES = 67
 class Controls:
     def __init__(self, names: Sequence[str], bounds: Sequence[Sequence[float]], given: Mapping[str, Any]) -> None:
         self._names, self._bounds = names, bounds
-        self.given = tuple(name for name in names if name in given)
+        self.given = tuple(filter(given.__contains__, names))
         self.constants = self.switched_off()
         self._samples: dict[int, Samples] = {}
         self._series: dict[str, Any] = {}
         self._functions: dict[int, Callable[[Any], Any]] = {}
-        for index, name in enumerate(names):
-            if name not in given:
-                continue
-            value = given[name]
+        for name in self.given:
+            index, value = names.index(name), given[name]
             if callable(value) and not hasattr(value, "free_symbols"):
                 self._functions[index] = value
             elif isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0:
@@ -92,9 +90,11 @@ class Controls:
 
     def on_steps(self, grid: Grid, first: int, last: int) -> Floats:
         """A row for each step from `first` to `last`, or one row if nothing varies."""
+        if not self.vary:
+            return self.constants
         if not self.lie_on(grid):
             return self.at_times(grid.t_end, grid.times(first, last))
-        table = np.repeat(self.constants, last - first + 1, axis=0) if self.vary else self.constants
+        table = np.repeat(self.constants, last - first + 1, axis=0)
         for index, samples in self._samples.items():
             table[:, index] = samples.values[first : last + 1]
         return table

@@ -78,22 +78,28 @@ class Problem:
 def pose(model: Definition, params: Any, initial: Any, controls: Any) -> Problem:
     faults: list[str] = []
     given = arguments.by_name(initial, "initial", model, faults)
-    parameters, inputs = resolve_inputs(model, params, controls, faults)
+    parameters, inputs = _inputs(model, params, controls, faults)
     form_of_operator = checked_forms(model, parameters)
     forms = tuple(dict.fromkeys(form_of_operator))
-    index_of_operator = [forms.index(form) for form in form_of_operator]
-    form_of_state = tuple(index_of_operator[operator] for operator in model.operator_of_state)
+    index_of_operator = [*map(forms.index, form_of_operator)]
+    form_of_state = tuple([index_of_operator[operator] for operator in model.operator_of_state])
     start, slopes = checked_start(model, parameters, given, [form.order for form in form_of_operator])
-    warn_of_broken_total(model, form_of_state)
+    if len(forms) > 1:
+        warn_of_broken_total(model, form_of_state)
     return Problem(model, parameters, inputs, start, slopes, forms, form_of_state)
 
 
 @np.errstate(all="ignore")
 def resolve_inputs(model: Definition, params: Any, controls: Any, faults: list[str]) -> tuple[Floats, Controls]:
     """The parameter array and the controls. Raises the faults found so far, along with any in these names."""
+    return _inputs(model, params, controls, faults)
+
+
+def _inputs(model: Definition, params: Any, controls: Any, faults: list[str]) -> tuple[Floats, Controls]:
     given = arguments.by_name(params, "params", model, faults)
     given_controls = arguments.by_name(controls, "controls", model, faults)
-    faults += [f"'{name}' is in both params and controls. Keep one." for name in given_controls if name in given]
+    for name in filter(given.__contains__, given_controls):
+        faults.append(f"'{name}' is in both params and controls. Keep one.")
     raise_faults(faults)
     given = {name: arguments.number(value, f"The value of {name}") for name, value in given.items()}
     parameters = np.array(values.parameter_values(model, given, _insist), np.float64)

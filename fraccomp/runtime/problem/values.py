@@ -11,6 +11,8 @@ from fraccomp.runtime.model.definition import Definition
 
 Require = Callable[[Any, Callable[[], str]], None]  # takes whether something holds, and what to say if it does not
 
+_NUMBERS = float, int
+
 
 def parameter_values(model: Definition, given: Mapping[str, Any], require: Require) -> list[Any]:
     """Followed by the constants."""
@@ -67,7 +69,7 @@ def initial_values(
         order = orders[operator]
         if name in given:
             value, slope = given[name][0], slope if given[name][1] is None else given[name][1]
-        if not (isinstance(value, int | float) and isfinite(value)):
+        if not (isinstance(value, _NUMBERS) and isfinite(value)):
             require(abs(value) < inf, lambda: f"The initial value of {name} must be a finite real number, not {value}.")
         if slope is None and (order > 1) is not False:
             require(

@@ -33,11 +33,11 @@ def solution_at(
     if not dense.ringing_until:
         before_jump(problem, times, states)
     series = dict(zip(model.states, states, strict=True))
-    declared = (name for name in model.nonnegative if name in series)
-    warn_of_negatives([name for name in declared if dips_below_zero(series[name])])
+    if model.nonnegative:
+        warn_of_negatives([name for name in model.nonnegative if name in series and dips_below_zero(series[name])])
     if model.outputs:
         outputs = problem.outputs(times, states, controls)
-        if not np.isfinite(outputs).all():
+        if np.count_nonzero(np.isfinite(outputs)) < outputs.size:
             if isinstance(dense, EqualSteps) and floors_raised(problem, dense.t_end):
                 outputs = problem.outputs(times, states, controls)
             _warn_of_undefined(model.outputs, outputs, times)

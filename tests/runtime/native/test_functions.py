@@ -1,5 +1,9 @@
 """A model's functions as machine code, against NumPy's own values."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from models import a, k, y
@@ -85,3 +89,12 @@ def test_a_new_model_needs_numba_for_its_own_two_kernels_alone():
     with event.install_recorder("numba:compile") as heard:
         assert use(5).converged
     assert not heard.buffer
+
+
+def test_the_kernels_compile_for_neon_with_the_history_sum_in_registers():
+    command, root = [sys.executable, "-m", "benchmarks.neon"], Path(__file__).parents[3]
+    printed = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout
+    rows = {name: counts for name, *counts in map(str.split, printed.splitlines())}
+    for kernel in ("take_chunk", "take_batches", "advance"):
+        _, multiply_adds, instructions, spills = map(int, rows[kernel])
+        assert multiply_adds >= instructions / 3 and spills == 0
