@@ -20,7 +20,7 @@ def interpolation_jobs() -> list[Job]:
     return [
         (locate, types_of(radau(), matrix, indices, matrix, indices[None], indices, row)),
         (divide_steps, types_of(radau(), matrix, indices, matrix, matrix[None], row, 0.0, row)),
-        (interpolate, types_of(radau(), matrix[None], indices, row, matrix)),
+        (interpolate, types_of(radau(), matrix[None], indices, row, matrix[None])),
     ]
 
 
@@ -79,17 +79,19 @@ def divide_steps(
 
 @exact_kernel
 def interpolate(methods: Any, values: Any, steps: Any, shares: Any, out: Any) -> None:
-    """Up to eight neighbours at once, if they are in one step."""
-    weights, point = simd.scratch_vectors(STAGES), 0
-    while point < len(steps):
-        nodes, count = values[steps[point]], 1
-        while count < LANES and point + count < len(steps) and steps[point + count] == steps[point]:
-            count += 1
-        whole = point + LANES <= len(steps)  # if so, the lanes that are left over will be written again
-        set_lagrange_weights(methods[0], simd.load_some(shares, point, LANES if whole else count), weights)
-        for i in range(len(out)):
-            rise = simd.fill(0.0)
-            for stage in range(STAGES):
-                rise += weights[stage] * (nodes[1 + stage, i] - nodes[0, i])
-            simd.store_some(out[i], point, LANES if whole else count, nodes[0, i] + rise)
-        point += count
+    """Into out[row, state, point]. It takes up to eight neighbours at once, if they are in one step."""
+    weights, length = simd.scratch_vectors(STAGES), out.shape[2]
+    for row in range(len(out)):
+        own, point = simd.after(steps, row * length), 0
+        while point < length:
+            nodes, count = values[own[point]], 1
+            while count < LANES and point + count < length and own[np.uint64(point + count)] == own[point]:
+                count += 1
+            lanes = LANES if point + LANES <= length else count  # any that are left over will be written again
+            set_lagrange_weights(methods[0], simd.load_some(shares, row * length + point, lanes), weights)
+            for i in range(out.shape[1]):
+                rise = simd.fill(0.0)
+                for stage in range(STAGES):
+                    rise += weights[stage] * (nodes[1 + stage, i] - nodes[0, i])
+                simd.store_some(out[row, i], point, lanes, nodes[0, i] + rise)
+            point += count

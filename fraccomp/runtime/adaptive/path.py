@@ -48,7 +48,7 @@ class Path:
     def within(self, steps: np.ndarray, shares: Floats) -> Floats:
         """[state, point], at a share of each of these steps."""
         result = np.empty((self.values.shape[2], len(steps)))
-        interpolation.interpolate(radau(), self.values, steps.astype(np.int64, copy=False), shares, result)
+        interpolation.interpolate(radau(), self.values, steps.astype(np.int64, copy=False), shares, result[None])
         return result
 
     def times_within(self, steps: np.ndarray, shares: Floats) -> Floats:
@@ -102,9 +102,9 @@ class Paths:
         interpolation.locate(
             radau(), table, self.segment_of_step.ravel(), self.spans.reshape(-1, 2), ranges, steps, shares
         )
-        result = np.empty((self.values.shape[-1], times.size))
+        result = np.empty((len(times), self.values.shape[-1], times.shape[1]))
         interpolation.interpolate(radau(), self.values.reshape(-1, *self.values.shape[2:]), steps, shares, result)
-        return result.reshape(-1, *times.shape).swapaxes(0, 1)
+        return result
 
     def stage_times(self, even_intervals: int) -> Floats:
         """Each row is filled up with t_end."""

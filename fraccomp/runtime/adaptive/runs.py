@@ -3,6 +3,7 @@
 A run that such a solve would treat in any other way, or speak of, is marked to be solved alone.
 """
 
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -69,12 +70,12 @@ class Integrations:
         )
         self._base.set_floors(0.0)
         self._inputs, self._bounds = first_pass(self._base, t_end, tol, times, patient=False)
-        self._model = base.model
+        self._model, self._logs = base.model, threading.local()
         linked(scans(base))
 
     @np.errstate(all="ignore")
     def __call__(self, runs: Runs, room: int) -> Solved:
-        """`room` is for the steps of each."""
+        """`room` is for the steps of each. The paths hold until this thread's next call."""
         runs, _, _, passed = start = self._start(runs)
         coarse, fine = (self._pass(start, bounds, room) for bounds in (self._bounds, self._bounds.tightened()))
         if not all(is_timed for _, is_timed in self._model.switches.kinds):
@@ -83,7 +84,8 @@ class Integrations:
             passed &= self._throw_no_switch(runs, fine, 0)
         times = fine.stage_times(EVEN_INTERVALS) if self._times is None else np.tile(self._times, (len(passed), 1))
         states = fine.at(times)
-        differences = np.abs(states - coarse.at(times))
+        differences = coarse.at(times)
+        np.abs(np.subtract(differences, states, out=differences), out=differences)
         if self._times is None:
             differences *= ((times == 0) | (times >= RESOLVED_FROM * self._t_end))[:, None]
         passed &= (differences.max(axis=2) / fine.sizes.scales <= self._tol).all(axis=1)
@@ -154,7 +156,7 @@ class Integrations:
         loudest = runs.controls + self._base.controls.only_varying(inputs.loudest[None]).sum(axis=0)
         given = setup.new_given(runs.parameters, inputs, bounds)._replace(loudest=loudest)
         work = new_stages(size, runs.parameters.shape[1], len(model.controls)), new_newton(size)
-        log = Log(np.zeros((count, room, 2)), np.empty((count, room, 1 + STAGES, size)))
+        log = self._log(bounds.tolerance, (count, room, size))
         segment_of_step = np.zeros((count, room), np.int64)
         for index, segment in enumerate(inputs.segments):
             if index:
@@ -165,6 +167,13 @@ class Integrations:
             passed &= (controllers["stop"] == Stop.DONE) & (controllers["first_stiffness"] <= RESOLVED / 100)
         sizes = setup.sizes(states, runs.initial, slight)
         return Paths(inputs.segments, segment_of_step, *log, controllers["taken"].copy(), sizes)
+
+    def _log(self, tolerance: float, shape: tuple[int, int, int]) -> Log:
+        """A thread keeps one for each pass. Fresh memory for each call would take a quarter of the time."""
+        logs, (count, room, size) = vars(self._logs), shape
+        if (key := str((tolerance, room))) not in logs or len(logs[key].spans) < count:
+            logs[key] = Log(np.zeros((count, room, 2)), np.empty((count, room, 1 + STAGES, size)))
+        return Log(logs[key].spans[:count], logs[key].values[:count])
 
     def _throw_no_switch(self, runs: Runs, paths: Paths, even_intervals: int) -> np.ndarray:
         """Whether each keeps clear of those that depend on the states, and has no base of a power below 0."""

@@ -131,7 +131,7 @@ def intervals_that_draw(curves: Curves, times: Floats, preferred: int | None = N
 
 
 def _sizes(values: Floats) -> Floats:
-    sizes = np.abs(values).max(axis=1)
+    sizes = np.maximum(values.max(axis=1), -values.min(axis=1))
     return sizes if np.isfinite(sizes).all() else np.abs(np.nan_to_num(values, posinf=0, neginf=0)).max(axis=1)
 
 
