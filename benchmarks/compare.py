@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_ROUNDS, _SECONDS_PER_TURN = 6, 0.1
+_ROUNDS, _SECONDS_PER_TURN = 12, 0.1
 
 
 def _calls() -> dict[str, Callable[[], object]]:
@@ -92,10 +92,13 @@ def main(other: str, *wanted: str) -> None:
     ):
         titles, _ = (_answer(each).split("\t") for each in (theirs, ours))
         print(machine(), f"\n\nms in {other}, ms here, and their ratio")
-        for title in (title for title in titles if not wanted or any(part in title for part in wanted)):
-            turns = [[float(_answer(each, title)) for each in (theirs, ours)] for _ in range(_ROUNDS)]
-            before, now = map(min, zip(*turns, strict=True))
-            print(f"{title:34} {before * 1e3:9.3f} {now * 1e3:9.3f} {now / before:6.3f}", flush=True)
+        titles = [title for title in titles if not wanted or any(part in title for part in wanted)]
+        rounds = [
+            [[float(_answer(each, title)) for each in (theirs, ours)] for title in titles] for _ in range(_ROUNDS)
+        ]
+    for title, turns in zip(titles, zip(*rounds, strict=True), strict=True):
+        before, now = map(min, zip(*turns, strict=True))
+        print(f"{title:34} {before * 1e3:9.3f} {now * 1e3:9.3f} {now / before:6.3f}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""10,000 runs of SIDARTHE with 1,000 steps each, on one core and on two, beside one long solve."""
+"""Runs of SIDARTHE on one core and on two: with 1,000 steps each, beside one long solve; and with no step."""
 
 import math
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.timing import least_seconds, machine
 from generated import sidarthe
 
-RUNS, STEPS, LONG = 10_000, 1_000, 100_000
+RUNS, STEPS, LONG, PLAIN_RUNS = 10_000, 1_000, 100_000, 1_000
 
 
 def main() -> None:
@@ -37,6 +37,13 @@ def main() -> None:
             f"{title:42}  one core {one * 1e9:4.0f} ({one / long:.2f} of that)"
             f"   two cores {two * 1e9:4.0f} ({one / two:.2f} times as fast)"
         )
+    print("\nµs per run with no step given")
+    for title, options in cases.items():
+        few = options | {"samples": {name: values[:PLAIN_RUNS] for name, values in options["samples"].items()}}
+        one, two = least_seconds(
+            {f"{count}": partial(sidarthe.sweep, workers=count, **few) for count in (1, 2)}, 10
+        ).values()
+        print(f"{title:42}  one core {one / PLAIN_RUNS * 1e6:4.0f}   two cores {two / PLAIN_RUNS * 1e6:4.0f}")
 
 
 if __name__ == "__main__":

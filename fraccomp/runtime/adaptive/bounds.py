@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccomp.runtime.adaptive.switches import Inputs, survey
+from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.grid import EVEN_INTERVALS
 from fraccomp.runtime.problem.problem import Problem
 
 TIGHTEST = 1e-15
@@ -24,7 +26,7 @@ _FEWEST_STEPS = 4
 # Their number is irrational, so that none falls on a round time, where a rate may be 0/0.
 _SCANNED, _SCANNED_FIRST = 3_200 * math.pi, 400 * math.pi
 _FEWEST_UNDER_A_FUNCTION = 340  # only Python can call a function for a control, and so only at the stages
-_SAMPLES_OF_A_LEVEL = 3_000
+_SAMPLES_OF_A_LEVEL, _SAMPLES_OF_AN_OUTPUT = 3_001, 10_007  # primes, so that no period divides them
 
 
 class Bounds(NamedTuple):
@@ -54,6 +56,13 @@ def scans(problem: Problem) -> bool:
 def level_samples(problem: Problem) -> int:
     """The even intervals at which the switches of the states are watched, beside the stages."""
     return _SAMPLES_OF_A_LEVEL * problem.model.switches.may_pulse
+
+
+def peak_samples(model: Definition) -> int:
+    """The same for the search for peaks. An output can vary where no state does."""
+    outputs = model.equations.outputs
+    may_pulse = outputs is not None and (model.switches.may_pulse or not outputs.trace.is_rational)
+    return _SAMPLES_OF_AN_OUTPUT if may_pulse else EVEN_INTERVALS
 
 
 def first_pass(

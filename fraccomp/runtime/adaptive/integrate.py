@@ -28,8 +28,8 @@ from fraccomp.runtime.native.progress import Progress
 from fraccomp.runtime.problem.jump import after_jump
 from fraccomp.runtime.problem.problem import Problem
 
-MAX_STEPS = 1_000_000
-MAX_VALUES = 100_000_000
+MAX_STEPS = 1_500_000
+MAX_VALUES = 135_000_000
 _STALLED_STEPS, _STALLED_PROGRESS = 20_000, 1e-5  # as a share of the time
 _STATE_STEPS_PER_CALL = 2_048
 _SHRINKING = 1e6  # of the steps, over which a blow-up shows in the rates

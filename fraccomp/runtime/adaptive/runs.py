@@ -12,7 +12,7 @@ import numpy as np
 
 from fraccomp.errors import FraccompError
 from fraccomp.runtime.adaptive import scanning, setup
-from fraccomp.runtime.adaptive.bounds import RESOLVED_FROM, Bounds, first_pass, level_samples, scans
+from fraccomp.runtime.adaptive.bounds import RESOLVED_FROM, Bounds, first_pass, level_samples, peak_samples, scans
 from fraccomp.runtime.adaptive.failures import RESOLVED
 from fraccomp.runtime.adaptive.linking import advance_address, linked
 from fraccomp.runtime.adaptive.path import Paths
@@ -37,7 +37,6 @@ from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.native.calls import call_kernel
 from fraccomp.runtime.native.jit import exact_kernel
-from fraccomp.runtime.problem.grid import EVEN_INTERVALS
 from fraccomp.runtime.problem.jump import after_jump
 from fraccomp.runtime.problem.problem import Problem
 from fraccomp.runtime.problem.runs import Runs
@@ -62,12 +61,8 @@ class Integrations:
     """Of problems that differ from `base` in their numbers alone. With no `times`, each keeps its stages' times."""
 
     def __init__(self, base: Problem, t_end: float, tol: float, times: Floats | None) -> None:
-        self._base, self._t_end, self._tol, self._times = (
-            replace(base, parameters=base.parameters.copy()),
-            t_end,
-            tol,
-            times,
-        )
+        self._base = replace(base, parameters=base.parameters.copy())
+        self._t_end, self._tol, self._times = t_end, tol, times
         self._base.set_floors(0.0)
         self._inputs, self._bounds = first_pass(self._base, t_end, tol, times, patient=False)
         self._model, self._logs = base.model, threading.local()
@@ -82,7 +77,10 @@ class Integrations:
             passed &= self._throw_no_switch(runs, coarse, level_samples(self._base))
         if self._model.switches.floors:
             passed &= self._throw_no_switch(runs, fine, 0)
-        times = fine.stage_times(EVEN_INTERVALS) if self._times is None else np.tile(self._times, (len(passed), 1))
+        if self._times is None:
+            times = fine.stage_times(peak_samples(self._model))
+        else:
+            times = np.tile(self._times, (len(passed), 1))
         states = fine.at(times)
         differences = coarse.at(times)
         np.abs(np.subtract(differences, states, out=differences), out=differences)
@@ -171,7 +169,7 @@ class Integrations:
     def _log(self, tolerance: float, shape: tuple[int, int, int]) -> Log:
         """A thread keeps one for each pass. Fresh memory for each call would take a quarter of the time."""
         logs, (count, room, size) = vars(self._logs), shape
-        if (key := str((tolerance, room))) not in logs or len(logs[key].spans) < count:
+        if (key := f"{tolerance} {room}") not in logs or len(logs[key].spans) < count:
             logs[key] = Log(np.zeros((count, room, 2)), np.empty((count, room, 1 + STAGES, size)))
         return Log(logs[key].spans[:count], logs[key].values[:count])
 

@@ -3,10 +3,11 @@
 Such a function has no branch and no loop, so this takes milliseconds where Numba takes tenths of a second.
 """
 
+import re
 import struct
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any
 
@@ -123,6 +124,11 @@ class Trace:
         linkage, inlining = ("weak_odr", "alwaysinline") if inline else ("", "")
         lines += [f"define {linkage} void {NAME}({taken}) {inlining} nounwind {{"]
         return "\n".join([*lines, f"%scratch = alloca {self._number}, i64 {self.scratch_size}", *body, "ret void", "}"])
+
+    @cached_property
+    def is_rational(self) -> bool:
+        """Whether it only adds, multiplies and divides, and leaves out t."""
+        return not any(re.search(r"%t,| fcmp | frem | call (?!.*@dot)", line) for part in self.parts for line in part)
 
     def scratch(self, size: int) -> Array:
         self.scratch_size += size

@@ -14,7 +14,8 @@ Curves = Callable[[Floats, np.ndarray], Floats]  # from rows of times, and the r
 
 _VALUES_AT_ONCE = 2**22
 _RIVALS = 6  # for the greatest value of a series, that are searched closely
-_NARROWING = 2e6  # from the samples beside a peak. Rounding hides its time within much less
+_PARTS_OF_A_ZOOM = 32
+_NARROWING = 1e6  # from the samples beside a peak. Rounding hides its time within much less
 _INSTANT = 1e-13  # of t_end: a peak this early is the jump at t = 0
 _FEWEST_PEAKS_TRIED, _PEAKS_TIMES_SERIES = 500, 20_000
 _MOST_INTERVALS, _MOST_VALUES = 1_024_000, 10**7
@@ -67,10 +68,10 @@ def merged(earlier: Floats, later: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def extremes_of_curves(curves: Curves, times: Floats, values: Floats, parts: int = 0) -> Floats:
+def extremes_of_curves(curves: Curves, times: Floats, values: Floats) -> Floats:
     """[run, series, field] between the times too, which run from 0 to the end and follow each series closely.
 
-    `values` are those of the curves at these times. With `parts` for each zoom, no run's digits depend on the others.
+    `values` are those of the curves at these times. No run's digits depend on the others.
     """
     series, t_end, values = values.shape[1], times[0, -1], values.reshape(-1, times.shape[1])
     found, turns, sizes = extremes_of_samples(times, values), _turns(times, values), _sizes(values)
@@ -81,7 +82,7 @@ def extremes_of_curves(curves: Curves, times: Floats, values: Floats, parts: int
         order = np.lexsort((-turns.heights[near], kinds))
         turns = turns.only(near[order[np.arange(len(order)) - kinds[order].searchsorted(kinds[order]) < _RIVALS]])
         low, high = (times[turns.rows // series, turns.places + side] for side in (-1, 1))
-        zoomed = least_between(lambda at: -_heights(curves, turns, at, series), low, high, _NARROWING, parts)
+        zoomed = least_between(lambda at: -_heights(curves, turns, at, series), low, high, _NARROWING, _PARTS_OF_A_ZOOM)
         for row, sign, time, depth in zip(*(each.tolist() for each in (turns.rows, turns.signs, *zoomed)), strict=True):
             if -depth > sign * found[row, int(sign > 0)]:
                 found[row, int(sign > 0) :: 2] = -sign * depth, time

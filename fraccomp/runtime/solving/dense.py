@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fraccomp.runtime.adaptive.bounds import peak_samples
 from fraccomp.runtime.adaptive.path import Path
 from fraccomp.runtime.fixed.integrate import Wanted, integrate
 from fraccomp.runtime.native.arrays import Floats
-from fraccomp.runtime.problem.grid import EVEN_INTERVALS, Grid, interpolate
+from fraccomp.runtime.problem.grid import Grid, interpolate
 from fraccomp.runtime.problem.problem import Problem
 from fraccomp.runtime.problem.scheme import Scheme
 from fraccomp.runtime.results import peaks
@@ -40,8 +41,8 @@ class Adaptive:
         return before_jump(self.problem, times, self.path.at(times))
 
     def samples(self) -> Floats:
-        """Times that follow the solution closely. An output can vary where no state does."""
-        return self.path.stage_times(EVEN_INTERVALS)
+        """Times that follow the solution closely."""
+        return self.path.stage_times(peak_samples(self.problem.model))
 
     def extremes(self) -> Floats:
         own, times = curves(self), self.samples()[None]

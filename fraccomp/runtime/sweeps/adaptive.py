@@ -3,10 +3,10 @@
 import numpy as np
 
 from fraccomp.errors import FraccompError
+from fraccomp.runtime.adaptive.bounds import level_samples, peak_samples
 from fraccomp.runtime.adaptive.runs import Integrations, Solved
 from fraccomp.runtime.adaptive.tableau import STAGES
 from fraccomp.runtime.native.arrays import Floats
-from fraccomp.runtime.problem.grid import EVEN_INTERVALS
 from fraccomp.runtime.problem.runs import Runs, as_runs
 from fraccomp.runtime.problem.task import Task
 from fraccomp.runtime.results.peaks import extremes_of_curves
@@ -18,7 +18,6 @@ _MOST_STATE_STEPS = 40_000  # of a pass. Beside more, the Python of a single cal
 _FEWEST_STEPS, _LEEWAY = 128, 3  # for which a run has room, and how many times those of the spec's own values
 _VALUES_PER_CHUNK = 2**20
 _MOST_RUNS = 64
-_PARTS_OF_A_ZOOM = 16
 
 
 class AdaptiveRuns:
@@ -39,19 +38,17 @@ class AdaptiveRuns:
             return
         if steps := self._groups[0][1].count_steps(as_runs(base), _MOST_STATE_STEPS // size):
             self._room = max(_FEWEST_STEPS, _LEEWAY * steps)
-            held = size * ((1 + STAGES) * self._room + max(len(times), EVEN_INTERVALS))
+            held = size * ((1 + STAGES) * self._room + max(len(times), peak_samples(base.model), level_samples(base)))
             self.most_runs = max(1, min(_MOST_RUNS, _VALUES_PER_CHUNK // held))
 
     @np.errstate(all="ignore")
     def __call__(self, runs: Runs) -> tuple[dict[str, Floats], np.ndarray]:
         """The values by label, and which runs need no closer look."""
-        values, passed = (
-            dict[str, Floats](),
-            np.ones(len(runs.plain), bool) & runs.keep_totals(self._task.problem.model),
-        )
+        model, values = self._task.problem.model, dict[str, Floats]()
+        passed = np.ones(len(runs.plain), bool) & runs.keep_totals(model)
         for kinds, integrations in self._groups:
             solved = integrations(runs, self._room)
-            series = series_of(self._task, self._quantities, solved.runs, solved.times, solved.states, solved.passed)
+            series = series_of(self._task, model.outputs, solved.runs, solved.times, solved.states, solved.passed)
             values |= picked(self._quantities, kinds - self._peaks, solved.times, series.__getitem__)
             if kinds & self._peaks:
                 values |= self._peaks_of(solved, series)
@@ -64,10 +61,10 @@ class AdaptiveRuns:
 
         def curves(times: Floats, runs: np.ndarray) -> Floats:
             states, unheeded = solved.paths.at(times, runs), np.ones(len(runs), bool)
-            own = series_of(self._task, wanted, solved.runs.only(runs), times, states, unheeded)
+            own = series_of(self._task, names, solved.runs.only(runs), times, states, unheeded)
             return np.stack([own[name] for name in names], axis=1)
 
         sampled = np.stack([series[name] for name in names], axis=1)
         sampled[~solved.passed] = 0  # which may hold anything
-        found = extremes_of_curves(curves, solved.times, sampled, _PARTS_OF_A_ZOOM)
+        found = extremes_of_curves(curves, solved.times, sampled)
         return {each.label: found[:, names.index(each.series or ""), 1 if each.kind == PEAK else 3] for each in wanted}

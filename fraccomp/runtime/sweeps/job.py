@@ -197,16 +197,15 @@ class Job:
         passed &= runs.keep_totals(self.model)
         values: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
+            quantities, names = self.request.quantities, {each.series for each in self.request.quantities}
             if self._kinds - {COURSE} or np.array_equal(times, wanted):
-                series = series_of(self._task, self.request.quantities, runs, times, states, passed)
-                values |= picked(self.request.quantities, {FINAL, PEAK, PEAK_TIME}, times, series.__getitem__)
+                series = series_of(self._task, names, runs, times, states, passed)
+                values |= picked(quantities, {FINAL, PEAK, PEAK_TIME}, times, series.__getitem__)
             if COURSE in self._kinds:
                 if not np.array_equal(times, wanted):
                     places: Any = grid.positions(wanted) if self._whole_grid else times.searchsorted(wanted)
-                    series = series_of(
-                        self._task, self.request.quantities, runs, wanted, interpolate(states, places), passed
-                    )
-                values |= picked(self.request.quantities, {COURSE}, wanted, series.__getitem__)
+                    series = series_of(self._task, names, runs, wanted, interpolate(states, places), passed)
+                values |= picked(quantities, {COURSE}, wanted, series.__getitem__)
             if COST in self._kinds:
                 values[COST] = self._costs(runs, grid, states)
                 passed &= np.isfinite(values[COST])

@@ -14,14 +14,14 @@ from fraccomp.runtime.sweeps.request import COURSE, FINAL, PEAK, PEAK_TIME, Quan
 
 
 def series_of(
-    task: Task, quantities: Collection[Quantity], runs: Runs, times: Floats, states: Floats, passed: np.ndarray
+    task: Task, wanted: Collection[Any], runs: Runs, times: Floats, states: Floats, passed: np.ndarray
 ) -> dict[str, Floats]:
-    """Each is [run, time]. It clears `passed` where a single solve would warn of them."""
+    """Each is [run, time]. The outputs are among them if one is wanted. It clears `passed` where a solve would warn."""
     model = task.problem.model
     series = dict(zip(model.states, states.swapaxes(0, 1), strict=True))
     for name in series.keys() & model.nonnegative:
         passed &= ~dips_below_zero(series[name])
-    if any(each.series in model.outputs for each in quantities):
+    if any(name in wanted for name in model.outputs):
         assert model.equations.outputs is not None
         controls = task.problem.controls.at_times(task.t_end, times.ravel())
         outputs = along(task, model.equations.outputs, len(model.outputs), runs, times, states, controls)

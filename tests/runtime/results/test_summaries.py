@@ -192,3 +192,20 @@ def test_rounding_that_keeps_tol_from_being_met_is_told():
     assert 1e-12 < error(solution) < solution.error_estimate < 1e-8
     assert error(module.solve(tol=1e-8)) < 1e-8 and error(module.solve()) < 1e-5
     assert error(module.solve(tol=1e-11, t_eval=[1, 5])) < 1e-11
+
+
+@pytest.mark.parametrize("season", [0, 0.1])
+def test_a_pulse_or_a_fast_wave_of_an_output_has_its_peak_between_long_steps(season):
+    x, z, t, c = sp.symbols("x z t c")
+    outputs = {"pulse": sp.exp(-(((z - c) / 0.2) ** 2)), "wave": t * sp.exp(-t / 100) * sp.sin(sp.pi * t)}
+    equations = {x: -x / 100 * (1 + season * sp.sin(t / 20)), z: 1}
+    module = build(Model(equations, parameters={c: 1}, initial={x: 1, z: 0}, t_end=1000, outputs=outputs))
+    middles, times = np.random.default_rng(0).uniform(10, 990, 12), np.linspace(90, 110, 2_000_001)
+    wave, swept = (
+        (times * np.exp(-times / 100) * np.sin(np.pi * times)).max(),
+        module.sweep({"c": middles}, keep="peak"),
+    )
+    np.testing.assert_allclose([swept["peak:pulse"], swept["peak:wave"] / wave], 1, rtol=1e-8)
+    for middle in middles:
+        found = module.solve(params={"c": middle}).extremes
+        assert (found["pulse"].max, found["wave"].max) == pytest.approx((1, wave), rel=1e-8)

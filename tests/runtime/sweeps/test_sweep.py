@@ -146,6 +146,13 @@ def test_runs_with_no_step_that_need_a_closer_look_go_alone(single_calls):
     np.testing.assert_allclose(module.sweep({"edge": [37, 150]}, keep="final:y")["final:y"], [2, 1], rtol=1e-5)
 
 
+def test_with_no_step_an_undefined_output_warns_though_it_is_not_kept():
+    x, k = sp.symbols("x k")
+    module = build(Model({x: -k * x}, parameters={k: 1}, initial={x: 1}, t_end=5, outputs={"log": sp.log(x - 0.1)}))
+    with pytest.warns(FraccompWarning, match="'log' is NaN"):
+        assert list(module.sweep({"k": [0.1, 2]}, keep="x").warnings) == [(1,)]
+
+
 def test_with_no_step_no_digit_depends_on_how_the_runs_are_divided():
     vary, keep = {"beta": np.linspace(0.2, 0.8, 70)}, ["I", "peak:incidence", "peak_time:I"]
     one, many = (sir.sweep(vary, keep=keep, workers=count) for count in (1, 5))
