@@ -5,6 +5,7 @@ from typing import Any
 from fraccomp.runtime.adaptive.records import DECAYS, FEEDS, RATES, WEIGHTS, Memory, Stages
 from fraccomp.runtime.adaptive.tableau import LAST, STAGES
 from fraccomp.runtime.native import complexes, simd
+from fraccomp.runtime.native.arrays import LANES
 from fraccomp.runtime.native.jit import inlined_kernel
 
 
@@ -80,10 +81,8 @@ def absorb(method: Any, memory: Memory, states: Any, stages: Stages) -> None:
     """Age the modes by the step, and feed them its rates."""
     for i in range(len(states)):
         at, modes = states[i].form, simd.vectors(memory.modes)[i]
-        shares, own = simd.vectors(memory.shares)[at], simd.vectors(memory.exponentials)[at]
+        shares, own = memory.shares[at], simd.vectors(memory.exponentials)[at]
         intake = simd.times_columns(method.driven_at_end, simd.load(stages.rates, i * STAGES))
         for group in range(memory.forms[at].groups):
-            fed = simd.fill(0.0)
-            for power in range(STAGES):
-                fed += simd.load(shares, group * STAGES + power) * simd.lane_of(intake, power)
+            fed = simd.times_columns(simd.after(shares, group * STAGES * LANES), intake)
             modes[group] = own[DECAYS, group] * modes[group] + own[FEEDS, group] * fed
