@@ -17,7 +17,7 @@ from fraccomp.runtime.model.definition import Definition
 from fraccomp.runtime.native.arrays import LANES, Floats, new_floats, new_records
 from fraccomp.runtime.native.jit import types_of
 from fraccomp.runtime.native.parallel import compile_together
-from fraccomp.runtime.native.simd import as_vectors
+from fraccomp.runtime.native.simd import ROOMY, as_vectors
 from fraccomp.runtime.problem.grid import Grid
 from fraccomp.runtime.problem.problem import Problem
 from fraccomp.runtime.problem.runs import Runs
@@ -82,7 +82,7 @@ def _stepper_types() -> tuple:
 
 def _new_room(model: Definition, scheme: Scheme, grid: Grid, predicts_all: bool) -> Room:
     states = new_records(len(model.states), STATE_IN_LANES)
-    arrange(states, model.operator_of_state, () if predicts_all else model.equations.unread)
+    arrange(states, model.operator_of_state, () if predicts_all else model.equations.unread, paired=ROOMY)
     blocks = new_block(STEPS_IN_LANES, scheme, grid, model.equations.rhs.address_in_lanes)
     return Room(blocks, states, new_floats(BLOCK, len(model.controls) * LANES), STACK)
 

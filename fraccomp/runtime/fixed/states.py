@@ -44,12 +44,12 @@ def _blank_states(
     return states.tobytes()
 
 
-def arrange(states: Records, tables: Sequence[int], unpredicted: Sequence[int]) -> None:
+def arrange(states: Records, tables: Sequence[int], unpredicted: Sequence[int], *, paired: bool = True) -> None:
     """Give each state its tables as its form, and a partner of its kind if one is left."""
     states["form"], states["tables"], states["unpredicted"][list(unpredicted)] = tables, tables, 1
     partners = list(range(len(states)))
     waiting: dict[tuple[int, int], int] = {}
-    for state, kind in enumerate(zip(tables, states["unpredicted"].tolist(), strict=True)):
+    for state, kind in enumerate(zip(tables, states["unpredicted"].tolist(), strict=True) if paired else ()):
         if kind in waiting:
             partners[state] = waiting.pop(kind)
             partners[partners[state]] = state

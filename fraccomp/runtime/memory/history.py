@@ -38,9 +38,15 @@ def recall(states: Any, weights: Any, origins: Any, column: int, numbers: Any, r
 
 
 @inlined_kernel
+def _pairs(state: Any) -> bool:
+    """Whether states have partners. For eight runs, a weight is one number, and few registers gain nothing from it."""
+    return simd.ROOMY or simd.span(state.modes) > 1
+
+
+@inlined_kernel
 def _recall_states(pair: Any, paired: bool, rows: int, first_row: int) -> None:
     """Each case gets code of its own."""
-    if paired:
+    if _pairs(pair[0]) and paired:
         _recall_pair(*pair, rows, first_row, np.bool_(True))
     else:
         _recall_pair(*pair, rows, first_row, np.bool_(False))
@@ -133,7 +139,7 @@ def absorb(states: Any, weights: Any) -> None:
     """Age the modes by a block, and feed them the rates that are no longer recent."""
     for i in range(len(states)):
         one = states[i]
-        if one.partner > i:
+        if _pairs(one) and one.partner > i:
             _absorb_pair(one, states[one.partner], weights, np.bool_(True))
         elif one.partner == i:
             _absorb_pair(one, one, weights, np.bool_(False))

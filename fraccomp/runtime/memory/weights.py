@@ -19,7 +19,7 @@ from fraccomp.runtime.memory.methods import PECE, Method, add_lag_weights, expon
 from fraccomp.runtime.memory.records import BLOCK, FEEDS, MAX_MODES, NEAR, ORIGIN_TERMS, RECENT, WEIGHTS
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.arrays import LANES, Floats, Records, new_records, records_from
-from fraccomp.runtime.native.jit import exact_kernel, kernel, types_of
+from fraccomp.runtime.native.jit import exact_kernel, inlined_kernel, kernel, types_of
 from fraccomp.runtime.native.parallel import Job
 
 _EXACT_LAGS = 2 * BLOCK + RECENT + 1
@@ -28,7 +28,12 @@ _NO_MODES = np.zeros((2, 0))
 _VALUES_TO_REPAY_REDUCTION = 100_000
 _FEWEST_TO_SHARE = 4
 _STRETCH = LANES * BLOCK
-_FAR_FROM_ORIGIN, _TERMS_OF_A_RATIO = 2_048, 10  # after so many steps, these give a power's change over a stretch
+_FAR_FROM_ORIGIN = 2_048  # steps
+_TERMS_OF_A_RATIO = 10  # which from there on give the change of a power over a stretch
+# By block, the terms that take the series for the origin's weights to 1e-17.
+_NEAR_TERMS = np.ceil(np.log(1e17) / np.log(np.arange(BLOCK / 2, _FAR_FROM_ORIGIN + _STRETCH, BLOCK) / (BLOCK / 2 + 1)))
+_NEAR_TERMS = _NEAR_TERMS.clip(1, ORIGIN_TERMS).astype(np.int64)
+_FAR_TERMS = int(_NEAR_TERMS[-1])
 
 
 class Modes(IntEnum):
@@ -138,32 +143,36 @@ def origin_weights(weights: Records, first: int, last: int, out: Floats | None =
 @exact_kernel
 def _sum_origin_series(records: Any, first: int, last: int, out: Any) -> None:
     """A binomial series about the middle of each block. Its powers are found for eight blocks at once."""
-    terms = simd.scratch(ORIGIN_TERMS * LANES)
+    powers, inverses = simd.scratch(LANES), simd.scratch(LANES)
     for form in range(len(records)):
-        weights, powers = records[form], simd.fill(0.0)
+        weights, own = records[form], out[form]
         for start in range(first, last, _STRETCH):
             middles = simd.count_from(0.0) * BLOCK + (start + BLOCK / 2)
+            simd.store(inverses, 0, 1 / middles)
             if start < _FAR_FROM_ORIGIN or (start - first) % _FAR_FROM_ORIGIN == 0:
                 for lane in range(LANES):
-                    terms[lane] = simd.lane_of(middles, lane) ** (weights.order - 1)
-                powers = simd.load(terms, 0)
+                    powers[lane] = (start + BLOCK * (lane + 0.5)) ** (weights.order - 1)
             else:  # a power takes as long as a step of a small model
-                rise, ratio = _STRETCH / (middles - _STRETCH), simd.fill(1.0)
+                fall, ratio = -_STRETCH * simd.load(inverses, 0), simd.fill(1.0)
                 for degree in range(_TERMS_OF_A_RATIO, 0, -1):
-                    ratio = 1 + (weights.order * (1 / degree) - 1) * rise * ratio
-                powers *= ratio
-            term, inverses, count, bound = powers, 1 / middles, 0, 1.0
-            while count < ORIGIN_TERMS and bound >= 1e-17:
-                simd.store(terms, count * LANES, term)
-                term, count = term * inverses, count + 1
-                bound *= (BLOCK / 2 + 1) * simd.lane_of(inverses, 0 if start else 1)
+                    ratio = 1 + ((2 - weights.order) * (1 / degree) - 1) * fall * ratio
+                simd.store(powers, 0, simd.load(powers, 0) * ratio)
             for lane in range(min(LANES, (last - start + BLOCK - 1) // BLOCK)):
-                total = simd.fill(0.0)
-                for power in range(count):
-                    total += simd.load(weights.origin_series, power * BLOCK) * terms[np.uint64(power * LANES + lane)]
-                simd.store(out[form], start - first + lane * BLOCK, total)
+                if start < _FAR_FROM_ORIGIN:
+                    total = _series(weights.origin_series, inverses[lane], _NEAR_TERMS[start // BLOCK + lane])
+                else:
+                    total = _series(weights.origin_series, inverses[lane], np.int64(_FAR_TERMS))
+                simd.store(own, start - first + lane * BLOCK, total * powers[lane])
         if first == 0:
-            simd.store(out[form], 0, simd.load(weights.first_origin, 0))
+            simd.store(own, 0, simd.load(weights.first_origin, 0))
+
+
+@inlined_kernel
+def _series(coefficients: Any, x: float, count: int) -> Any:
+    total = simd.fill(0.0)
+    for power in range(count - 1, -1, -1):
+        total = total * x + simd.load(coefficients, power * BLOCK)
+    return total
 
 
 @cache
