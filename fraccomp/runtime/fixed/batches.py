@@ -60,7 +60,8 @@ def integrate_runs(
     arguments: list[Any] = [batches, room, weights, origins := origin_weights(weights, 0, grid.steps)]
     if not shared:
         own = new_records(operators, WEIGHTS_IN_LANES)
-        own["order"], own["mode_count"] = weights["order"].max(), weights["mode_count"].max()
+        own["order"] = weights["order"].max()
+        own["mode_count"] = own["fed_count"] = weights["mode_count"].max()
         arguments += [own, new_floats(operators, origins.shape[1] * LANES)]
     loop = take_batches if shared else take_mixed_batches
     if not loop.overloads:

@@ -138,6 +138,8 @@ def _take_batch(stepper: int, batches: Batches, batch: int, room: Room, weights:
         state.initial, state.drift, state.leak, state.gain = inputs[0, i], inputs[1, i], inputs[2, i], inputs[3, i]
         for k in range(len(state.modes)):
             state.modes[k] = 0.0
+        for k in range(len(state.slow_modes)):
+            state.slow_modes[k] = state.stand_ins[k % BLOCK] = 0.0
     for step in range(BLOCK):
         for c in range(len(constants)):
             controls[step, c] = constants[c] + (varying[0, c] if len(varying) else 0.0)

@@ -13,20 +13,19 @@ import numpy as np
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.native.jit import inner_kernel, kernel
 
-_SPACING = 0.32  # in log s; the relative error is about exp(-pi^2 / spacing)
+SPACING = 0.32  # in log s; the relative error is about exp(-pi^2 / spacing)
 _NEGLIGIBLE_DECAY = 30.0
 _GAUSS_NODES = 8
-_GAUSS_REACH = 4.0  # the largest s x that so many nodes integrate to rounding
-_COMMON_NODES = 15  # that do the same for any order
+GAUSS_REACH = 4.0  # the largest s x that so many nodes integrate to rounding
 _REDUCTION_ERROR = 1e-13  # relative. It oscillates, and so comes to about 1e-14 of a sum
 _DEGREE = 23  # of the series for the Gauss rule, which then hold to rounding
-_POWERS = np.exp(-_SPACING * np.arange(_GAUSS_NODES))  # of q
+_POWERS = np.exp(-SPACING * np.arange(_GAUSS_NODES))  # of q
 _DOWN = _POWERS[:-1] * (1 - _POWERS[1:]) ** 2
 
 
 def sum_of_exponentials(order: float, shortest: float, longest: float) -> tuple[Floats, Floats]:
     """Rates s and weights w such that the sum of w exp(-s x) is the kernel for shortest <= x <= longest."""
-    room = _GAUSS_NODES + math.ceil((math.log(_NEGLIGIBLE_DECAY * longest) - math.log(shortest)) / _SPACING)
+    room = _GAUSS_NODES + math.ceil((math.log(_NEGLIGIBLE_DECAY * longest) - math.log(shortest)) / SPACING)
     rates, weights = np.empty((2, room))
     count = set_exponentials(float(order), float(shortest), float(longest), gauss_rule_by_gap(), rates, weights)
     return rates[:count], weights[:count]
@@ -38,14 +37,14 @@ def set_exponentials(order: float, shortest: float, longest: float, gauss: Any, 
     if order == 1:
         rates[0], weights[0] = 0.0, 1.0
         return 1
-    gap, split = 1 - order, _GAUSS_REACH / longest
-    factor = _SPACING / math.pi * math.sin(math.pi * min(order, gap))
+    gap, split = 1 - order, GAUSS_REACH / longest
+    factor = SPACING / math.pi * math.sin(math.pi * min(order, gap))
     for k in range(_GAUSS_NODES):
         rates[k] = split * _chebyshev(gauss[k], gap)
-        weights[k] = factor * split**gap / -math.expm1(-_SPACING * gap) * _chebyshev(gauss[_GAUSS_NODES + k], gap)
-    count = _GAUSS_NODES + int(math.log(_NEGLIGIBLE_DECAY / shortest / split) / _SPACING)
+        weights[k] = factor * split**gap / -math.expm1(-SPACING * gap) * _chebyshev(gauss[_GAUSS_NODES + k], gap)
+    count = _GAUSS_NODES + int(math.log(_NEGLIGIBLE_DECAY / shortest / split) / SPACING)
     for k in range(_GAUSS_NODES, count):
-        rates[k] = split * math.exp(_SPACING * (k + 1 - _GAUSS_NODES))
+        rates[k] = split * math.exp(SPACING * (k + 1 - _GAUSS_NODES))
         weights[k] = factor * rates[k] ** gap
     return count
 
@@ -84,25 +83,9 @@ def fewest_exponentials(order: float, shortest: float, longest: float) -> tuple[
     return rates, weights
 
 
-def common_exponentials(order: float, shortest: float, longest: float) -> tuple[Floats, Floats]:
-    """A few more, with the same rates for every order below 1. Those of the Gauss rule are interpolated in the rate."""
-    (rates, weights), split = sum_of_exponentials(order, shortest, longest), _GAUSS_REACH / longest
-    nodes, to_values = _chebyshev_rule()
-    angles = np.arccos(np.clip(2 * rates[:_GAUSS_NODES] / split - 1, -1, 1))
-    slow = weights[:_GAUSS_NODES] @ np.cos(angles[:, None] * np.arange(_COMMON_NODES)) @ to_values
-    return np.append(split * nodes, rates[_GAUSS_NODES:]), np.append(slow, weights[_GAUSS_NODES:])
-
-
-@cache
-def _chebyshev_rule() -> tuple[Floats, Floats]:
-    """Nodes from 0 to 1, and the matrix from the values at those to the coefficients of their Chebyshev series."""
-    points = np.polynomial.chebyshev.chebpts2(_COMMON_NODES)
-    return (points + 1) / 2, np.linalg.inv(np.cos(np.arccos(points)[:, None] * np.arange(_COMMON_NODES)))
-
-
 def tail_exponential(order: float, last_rate: float, last_weight: float) -> tuple[float, float]:
     """The rate and the weight of one exponential with the area and the mean lag of all those faster than the last."""
-    area, moment = (1 / math.expm1(_SPACING * power) for power in (order, order + 1))
+    area, moment = (1 / math.expm1(SPACING * power) for power in (order, order + 1))
     return last_rate * area / moment, last_weight * area**2 / moment
 
 
@@ -119,10 +102,10 @@ def _gauss_rule_of_run(gap: Floats) -> tuple[Floats, Floats]:
 
     Its orthogonal polynomials are the little q-Jacobi ones, whose recurrence gives the matrix of Golub and Welsch.
     """
-    less_one = np.expm1(-_SPACING * (np.arange(2 * _GAUSS_NODES) + gap))  # q^(k + gap) - 1
+    less_one = np.expm1(-SPACING * (np.arange(2 * _GAUSS_NODES) + gap))  # q^(k + gap) - 1
     even, odd = less_one[..., 0::2], less_one[..., 1::2]
     up = _POWERS * less_one[..., :_GAUSS_NODES] ** 2 / (even * odd)
-    down = np.exp(-_SPACING * gap) * _DOWN / (odd[..., :-1] * even[..., 1:])
+    down = np.exp(-SPACING * gap) * _DOWN / (odd[..., :-1] * even[..., 1:])
     matrix = np.zeros((*gap.shape[:-1], _GAUSS_NODES**2))
     matrix[..., _GAUSS_NODES :: _GAUSS_NODES + 1] = np.sqrt(up[..., :-1] * down)
     up[..., 1:] += down

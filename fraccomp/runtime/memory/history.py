@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fraccomp.runtime.memory.records import BLOCK, FEEDS, NEAR, RECENT
+from fraccomp.runtime.memory.records import BLOCK, FEEDS, MAX_SLOW_MODES, NEAR, RECENT, STRETCH
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.jit import inlined_kernel, kept_inlined_kernel, passed_kernel
 
 _SUMS = 4  # that each state keeps going, to fill the processor
+_FED_AT_ONCE = 1 if simd.ROOMY else 2  # vectors of modes. With few registers, they share each load of a rate
 _GATHERED = 3  # rates that are added to a block's later sums at once
 _FIRST_RECENT = BLOCK - RECENT
 
@@ -20,6 +21,7 @@ _FIRST_RECENT = BLOCK - RECENT
 @inlined_kernel
 def start(state: Any, weights: Any, first_rate: Any) -> None:
     state.first_rate = state.modes[BLOCK - 1] = first_rate
+    state.blocks = 0
     for at in range(2 * NEAR):
         state.near[at] = weights[state.form].near[at]
 
@@ -143,6 +145,8 @@ def absorb(states: Any, weights: Any) -> None:
             _absorb_pair(one, states[one.partner], weights, np.bool_(True))
         elif one.partner == i:
             _absorb_pair(one, one, weights, np.bool_(False))
+        if weights[one.form].slow_count:
+            _renew_stand_ins(one, weights[one.form])
         span = simd.span(one.modes)
         for at in range(_FIRST_RECENT // span * span, BLOCK, span):
             simd.store(one.modes, at, simd.load(one.rates, at))
@@ -150,30 +154,70 @@ def absorb(states: Any, weights: Any) -> None:
 
 @inlined_kernel
 def _absorb_pair(one: Any, other: Any, weights: Any, paired: bool) -> None:
-    like, tables, own, others = one.modes, weights[one.tables], weights[one.form], weights[other.form]
-    one_rates, other_rates = simd.scratch(BLOCK, like), simd.scratch(BLOCK, like)
-    for j in range(RECENT):
-        one_rates[j], other_rates[j] = one.modes[_FIRST_RECENT + j], other.modes[_FIRST_RECENT + j]
-    for j in range(RECENT, BLOCK):
-        one_rates[j], other_rates[j] = one.rates[j - RECENT], other.rates[j - RECENT]
+    """The gains are summed apart, or the slowest modes would lose them to rounding."""
+    like, tables, of_one, of_other = one.modes, weights[one.tables], weights[one.form], weights[other.form]
+    ones, others, span = simd.scratch_vectors(_FED_AT_ONCE), simd.scratch_vectors(_FED_AT_ONCE), simd.span(like)
     one_total, other_total, grows = one.modes[BLOCK], other.modes[BLOCK], tables.order > 1
-    for k in range(0, tables.mode_count, simd.span(like)):
-        at = k + k // BLOCK * BLOCK * (FEEDS - 1)
-        one_modes, other_modes = simd.load(one.modes, BLOCK + k), simd.load(other.modes, BLOCK + k)
-        # The gain is summed apart, or the slowest modes would lose it to rounding.
-        one_gain = simd.load_for(like, own.decays, k) * one_modes
-        other_gain = simd.load_for(like, others.decays, k) * other_modes
-        if grows:
-            weight = simd.load_for(like, tables.feed, at + BLOCK * BLOCK)
-            one_gain, other_gain = one_gain + weight * one_total, other_gain + weight * other_total
+    apart, kept = BLOCK * FEEDS if span > 1 else 1, simd.scratch(2 * BLOCK, like)
+    for j in range(BLOCK if simd.ROOMY else 0):  # where there are registers for them all
+        kept[j], kept[BLOCK + j] = _older(one, j), _older(other, j)
+    for first in range(BLOCK if tables.slow_count else 0, tables.fed_count, _FED_AT_ONCE * span):
+        feed = simd.after(tables.feed, first + first // BLOCK * BLOCK * (FEEDS - 1))
+        for at in range(_FED_AT_ONCE):
+            k = first + at * span
+            ones[at] = simd.load_for(like, of_one.decays, k) * simd.load(one.modes, BLOCK + k)
+            others[at] = simd.load_for(like, of_other.decays, k) * simd.load(other.modes, BLOCK + k)
+            if grows:
+                weight = simd.load_for(like, feed, BLOCK * BLOCK + at * apart)
+                ones[at], others[at] = ones[at] + weight * one_total, others[at] + weight * other_total
         for j in range(BLOCK):
-            weight = simd.load_for(like, tables.feed, at + j * BLOCK)
-            one_gain, other_gain = one_gain + weight * one_rates[j], other_gain + weight * other_rates[j]
-        one_modes += simd.load_for(like, own.shares, k) * one_gain
-        other_modes += simd.load_for(like, others.shares, k) * other_gain
-        simd.store(one.modes, BLOCK + k, one_modes)
-        if paired:
-            simd.store(other.modes, BLOCK + k, other_modes)
+            one_rate, other_rate = (kept[j], kept[BLOCK + j]) if simd.ROOMY else (_older(one, j), _older(other, j))
+            for at in range(_FED_AT_ONCE):
+                weight = simd.load_for(like, feed, j * BLOCK + at * apart)
+                ones[at], others[at] = ones[at] + weight * one_rate, others[at] + weight * other_rate
+        for at in range(_FED_AT_ONCE):
+            k = first + at * span
+            one_modes = simd.load(one.modes, BLOCK + k) + simd.load_for(like, of_one.shares, k) * ones[at]
+            other_modes = simd.load(other.modes, BLOCK + k) + simd.load_for(like, of_other.shares, k) * others[at]
+            simd.store(one.modes, BLOCK + k, one_modes)
+            if paired:
+                simd.store(other.modes, BLOCK + k, other_modes)
+
+
+@inlined_kernel
+def _older(state: Any, at: int) -> Any:
+    """One of the rates that are no longer recent."""
+    return state.modes[_FIRST_RECENT + at] if at < RECENT else state.rates[at - RECENT]
+
+
+@inlined_kernel
+def _renew_stand_ins(state: Any, weights: Any) -> None:
+    """Each is what the slow modes gave it at the start of the stretch, and its share of what has been fed since."""
+    like, fed, span = state.modes, simd.after(state.modes, weights.fed_count), simd.span(state.modes)
+    state.blocks = state.blocks + 1 if state.blocks < STRETCH - 1 else 0
+    if state.blocks:
+        for at in range(0, BLOCK, span):
+            left = simd.load(state.stand_ins, at)
+            left += simd.load_for(like, weights.stand_in_decays, at) * left
+            simd.store(state.stand_ins, at, left)
+            simd.store(like, BLOCK + at, left + simd.load_for(like, weights.stand_in_shares, at) * simd.load(fed, at))
+        return
+    for k in range(0, weights.slow_count, span):
+        gain = simd.load_for(like, weights.slow_decays, k) * simd.load(state.slow_modes, k)
+        for j in range(BLOCK):
+            gain += simd.load_for(like, weights.to_slow, j * MAX_SLOW_MODES + k) * fed[j]
+        simd.store(state.slow_modes, k, simd.load(state.slow_modes, k) + gain)
+    for at in range(0, BLOCK, span):
+        total = simd.fill(0.0)
+        for first in range(0, weights.slow_count, BLOCK):  # in short sums, which need not wait for each other
+            part = simd.fill(0.0)
+            for k in range(BLOCK):
+                weight = simd.load_for(like, weights.from_slow, (first + k) * BLOCK + at)
+                part += weight * state.slow_modes[np.uint64(first + k)]
+            total += part
+        simd.store(state.stand_ins, at, total)
+        simd.store(like, BLOCK + at, total)
+        simd.store(fed, at, simd.fill(0.0))
 
 
 @passed_kernel(reorder_sums=True)

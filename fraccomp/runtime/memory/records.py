@@ -7,6 +7,8 @@ from fraccomp.runtime.native.arrays import FLOAT, LANES, VECTOR, record
 BLOCK = LANES  # steps that are taken together
 RECENT = 3  # rates too recent for the exponentials
 MAX_MODES = 96
+STRETCH = 7  # blocks, over which BLOCK modes stand in for all the slow ones
+MAX_SLOW_MODES = 72
 MAX_ALARMS = 48
 ORIGIN_TERMS = 46
 NEAR = 2 * BLOCK  # a row of weights within a block: the lag is the index less BLOCK, and lags up to 0 weigh nothing
@@ -23,10 +25,17 @@ def _weights(number: np.dtype) -> np.dtype:
         # Below order 1, these two depend only on the exponentials' rates, and so can serve other operators.
         ("read", number, (MAX_MODES * 2 * BLOCK,)),  # [mode, row, step]
         ("feed", number, (MAX_MODES * FEEDS,)),  # [group of BLOCK modes, feed, mode]
+        ("stand_in_shares", FLOAT, (BLOCK,)),
+        ("stand_in_decays", FLOAT, (BLOCK,)),  # over a block
+        ("slow_decays", FLOAT, (MAX_SLOW_MODES,)),  # over a stretch
+        ("to_slow", FLOAT, (BLOCK * MAX_SLOW_MODES,)),  # [stand-in, slow mode]
+        ("from_slow", FLOAT, (MAX_SLOW_MODES * BLOCK,)),  # [slow mode, stand-in]
         ("first_origin", FLOAT, (BLOCK,)),  # what the rate at t = 0 adds to its usual weight, in the first block
         ("origin_series", FLOAT, (ORIGIN_TERMS * BLOCK,)),  # [power, step]: the same for any later block
         ("order", FLOAT),
-        ("mode_count", "i8"),
+        ("mode_count", "i8"),  # that are read
+        ("fed_count", "i8"),  # that are fed, counted from mode 0
+        ("slow_count", "i8"),  # if any, the first BLOCK modes stand in for them, and the last BLOCK take their feed
     )
 
 
@@ -42,6 +51,8 @@ def _state(number: np.dtype) -> np.dtype:
         ("guesses", number, (BLOCK,)),  # the values that the last corrector started from
         ("guessed_rates", number, (BLOCK,)),
         ("modes", number, (BLOCK + MAX_MODES,)),  # the first BLOCK end with the recent rates
+        ("stand_ins", number, (BLOCK,)),  # what is left of the slow modes as they were when the stretch began
+        ("slow_modes", number, (MAX_SLOW_MODES,)),
         ("alarm_values", number, (MAX_ALARMS,)),
         ("initial", number),
         ("drift", number),  # the initial slope times the step
@@ -56,6 +67,7 @@ def _state(number: np.dtype) -> np.dtype:
         ("regrown_error", number),  # the most that this has come to, as a share of the largest magnitude
         ("local", FLOAT),  # the part of the gain that does not shrink with the step
         ("least_size", FLOAT),  # what Newton's changes are measured against, beside the value
+        ("blocks", "i8"),  # that it has absorbed in this stretch
         ("form", "u8"),  # the index of its weights
         ("tables", "u8"),  # that of the weights whose `read` and `feed` it uses
         ("partner", "u8"),  # another state with the same tables, or this one if none is left

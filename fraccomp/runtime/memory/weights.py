@@ -1,7 +1,7 @@
 """The tables from which kernels sum the history. docs/numerics.md derives them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum, auto
 from functools import cache, lru_cache
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fraccomp.runtime.memory.exponentials import (
-    common_exponentials,
     fewest_exponentials,
     gauss_rule_by_gap,
     set_exponentials,
@@ -17,6 +16,7 @@ from fraccomp.runtime.memory.exponentials import (
 from fraccomp.runtime.memory.forms import Form
 from fraccomp.runtime.memory.methods import PECE, Method, add_lag_weights, exponential_weights
 from fraccomp.runtime.memory.records import BLOCK, FEEDS, MAX_MODES, NEAR, ORIGIN_TERMS, RECENT, WEIGHTS
+from fraccomp.runtime.memory.slow import SlowModes
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.arrays import LANES, Floats, Records, new_records, records_from
 from fraccomp.runtime.native.jit import exact_kernel, inlined_kernel, kernel, types_of
@@ -27,6 +27,7 @@ _NEGLIGIBLE = 1e-40  # less cannot change a sum, but would slow it by making sub
 _NO_MODES = np.zeros((2, 0))
 _VALUES_TO_REPAY_REDUCTION = 100_000
 _FEWEST_TO_SHARE = 4
+_STEPS_TO_REPAY_STAND_INS = 1_000_000 if simd.ROOMY else 10_000  # with wide vectors, a mode costs half as much
 _STRETCH = LANES * BLOCK
 _FAR_FROM_ORIGIN = 2_048  # steps
 _TERMS_OF_A_RATIO = 10  # which from there on give the change of a power over a stretch
@@ -40,11 +41,8 @@ class Modes(IntEnum):
     """Which sum of exponentials stands for a kernel."""
 
     OWN = auto()
-    FEWEST = auto()
-    COMMON = auto()
-
-
-_MAKERS: dict[Modes, Callable[..., Any]] = {Modes.FEWEST: fewest_exponentials, Modes.COMMON: common_exponentials}
+    FEWEST = auto()  # by stand-ins or by reduction, whichever leaves fewer
+    COMMON = auto()  # with the same tables for every order below 1
 
 
 def repays_reduction(values_per_form: float) -> bool:
@@ -81,9 +79,15 @@ def new_weights(method: Method, forms: Sequence[Form], h: float, steps: int, kin
     weights, lags = new_records(len(forms), WEIGHTS), (RECENT + 1.0 - method.longest_shift, steps + 2.0 * BLOCK)
     tables = method.pieces, _ramp_moments(method), gauss_rule_by_gap()
     for at, form in enumerate(forms):
-        modes = _NO_MODES if kind is Modes.OWN else np.array(_MAKERS[kind](form.order - (form.order > 1), *lags))
+        modes, slow = _NO_MODES, None
+        if kind is not Modes.OWN and form.order < 1 and (kind is Modes.COMMON or steps >= _STEPS_TO_REPAY_STAND_INS):
+            modes = (slow := SlowModes(form.order, *lags)).with_stand_ins()
+        elif kind is Modes.FEWEST:
+            modes = np.array(fewest_exponentials(form.order - (form.order > 1), *lags))
         numbers = float(form.order), float(form.scale(h)), 0.0 if method.implicit else float(form.local)
         _fill(weights[at:], numbers, lags, modes, tables, np.zeros((len(method.rows) + 1, _EXACT_LAGS)))
+        if slow is not None:
+            slow.fill(weights[at])
     return weights
 
 
@@ -102,7 +106,8 @@ def _fill(records: Any, numbers: Any, lags: Any, modes: Any, tables: Any, by_lag
         count = set_exponentials(order - (order > 1), lags[0], lags[1], gauss, rates, shares)
     add_lag_weights(pieces, order, scale, local, by_lag)
     plain = int(order >= 1)
-    weights.order, weights.mode_count = order, 1 if order == 1 else plain + count
+    weights.order = order
+    weights.mode_count = weights.fed_count = 1 if order == 1 else plain + count
     read, feed, term = weights.read, weights.feed, -scale / math.gamma(order)
     weights.shares[0] = 1.0
     for power in range(ORIGIN_TERMS):

@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 from models import METHODS, coupled, every_operator, linear
 
 from fraccomp import Caputo, Model, build
-from fraccomp.runtime.memory.exponentials import common_exponentials, fewest_exponentials, sum_of_exponentials
+from fraccomp.runtime.memory.exponentials import fewest_exponentials, sum_of_exponentials
 from fraccomp.runtime.memory.methods import PECE, lag_weights
-from fraccomp.runtime.memory.records import MAX_MODES
+from fraccomp.runtime.memory.records import MAX_MODES, MAX_SLOW_MODES, RECENT
+from fraccomp.runtime.memory.slow import SLOW
 from fraccomp.runtime.memory.weights import repays_reduction
 from fraccomp.runtime.problem.grid import MAX_STEPS
 from generated import sidarthe
@@ -44,6 +45,13 @@ def test_fast_equals_direct_for_unequal_caputo_orders(a, b, c, steps, method):
 def test_fast_equals_direct_for_every_operator(a, b, c, steps, method):
     params = {"a": a, "b": b, "c": c}
     assert_sums_agree(every_operator(), t_end=min(3, steps / 500), steps=steps, method=method, params=params)
+
+
+@cache
+def chain():
+    y, a = sp.symbols("y:16"), sp.Symbol("a")
+    equations = {state: (y[i - 1] if i else 0) - state for i, state in enumerate(y)}
+    return build(Model(equations, Caputo(a), {a: 0.5}, dict.fromkeys(y, (1, 0)), 5))
 
 
 @cache
@@ -99,14 +107,13 @@ def test_a_constant_rate_is_integrated_exactly_over_ten_million_steps(order):
     np.testing.assert_allclose(solution["y"], times**order / gamma(order + 1), rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("exponentials", [sum_of_exponentials, common_exponentials])
 @pytest.mark.parametrize("order", [1e-6, 0.3, 0.8, 1 - 1e-9])
-def test_exponentials_match_the_kernel_on_the_longest_grid(order, exponentials):
+def test_exponentials_match_the_kernel_on_the_longest_grid(order):
     longest = 2 * MAX_STEPS
-    rates, weights = exponentials(order, 2, longest)
+    rates, weights = sum_of_exponentials(order, 2, longest)
     x = np.geomspace(2, longest, 2_000)
     np.testing.assert_allclose(np.exp(-np.outer(x, rates)) @ weights, x ** (order - 1) / gamma(order), rtol=2e-12)
-    assert 1 + len(rates) <= MAX_MODES
+    assert 1 + len(rates) + RECENT < MAX_MODES and np.count_nonzero(rates <= SLOW) <= MAX_SLOW_MODES
 
 
 @given(st.floats(1e-6, 1), st.sampled_from([2, 3]), st.floats(1.3, 7))
@@ -121,8 +128,18 @@ def test_the_fewest_exponentials_match_the_kernel(order, shortest, digits):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("q", [0.5, 0.8, 0.99])
 def test_fast_equals_direct_with_the_fewest_exponentials(q, method):
-    assert repays_reduction(8 * 13_000)
+    assert repays_reduction(8 * 13_000) and repays_reduction(16 * 7_000)
     assert_sums_agree(sidarthe, steps=13_000, params={"q": q}, method=method)
+    for order in (q, 1 + q):
+        assert_sums_agree(chain(), steps=7_000, params={"a": order}, method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("order", [1e-6, 0.3, 0.8, 1 - 1e-9])
+def test_fast_equals_direct_with_stand_ins_for_the_slow_modes(order, method, monkeypatch):
+    monkeypatch.setattr("fraccomp.runtime.memory.weights._STEPS_TO_REPAY_STAND_INS", 0)
+    params = {"a": order, "k": -0.2, "w": 1}
+    assert_sums_agree(linear(), t_end=300, steps=100_003, params=params, controls={"u": np.cos}, method=method)
 
 
 @pytest.mark.parametrize("order", [0.1, 0.8, 1.7])

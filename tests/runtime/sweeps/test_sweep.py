@@ -98,6 +98,12 @@ def test_runs_that_share_their_weights_equal_single_solves(module, vary, options
     assert len(single_calls) <= np.prod(swept.shape) / 2
 
 
+def test_lanes_with_stand_ins_for_the_slow_modes_equal_single_solves(monkeypatch, single_calls):
+    monkeypatch.setattr("fraccomp.runtime.memory.weights._STEPS_TO_REPAY_STAND_INS", 0)
+    assert_as_alone(sir, {"beta": np.linspace(0.3, 0.8, 27)}, steps=10_001, t_eval=[20, 160])
+    assert not single_calls
+
+
 @cache
 def lockdown(operator=None):
     """With a switch in time, a season, a pole, a power and an output."""
