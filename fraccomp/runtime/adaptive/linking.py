@@ -38,8 +38,9 @@ def linked(scans: bool) -> tuple[Callable[..., None], int, int]:
     short_jobs = [
         (set_exponentials, types_of(0.0, 0.0, 0.0, matrix, row, row)),
         (set_jacobian, types_of(0, 0, 0.0, row, row, row, matrix)),
-        *interpolation_jobs(),
         *call_jobs(),
     ]
-    compile_together([(solve_stages, of_step), (advance, of_loop), *[(scan, of_step)] * scans], short_jobs)
+    compile_together(
+        [(solve_stages, of_step), (advance, of_loop), *[(scan, of_step)] * scans], short_jobs, *interpolation_jobs()
+    )
     return advance.compile(of_loop), solve_stages.address(of_step), scan.address(of_step) if scans else 0
