@@ -12,7 +12,7 @@ from fraccomp.runtime.adaptive.tableau import LAST, STAGES
 from fraccomp.runtime.model.jacobian import set_jacobian
 from fraccomp.runtime.native import simd
 from fraccomp.runtime.native.calls import call_kernel
-from fraccomp.runtime.native.jit import exact_kernel, inlined_kernel
+from fraccomp.runtime.native.jit import exact_kernel, inlined_kernel, inner_kernel
 
 _MOST_GROWTH = 8.0
 _CLEAR = 1e3  # a step this much longer than the shortest has left its singular point behind
@@ -88,7 +88,7 @@ def _plan(controller: Any, method: Any, given: Given, stages: Stages) -> float:
     return 1.5 * shortest
 
 
-@inlined_kernel
+@inner_kernel
 def _note_stiffness(controller: Any, forms: Any, states: Any, given: Given, stages: Stages, slopes: Any) -> None:
     y, u, controller.first_stiffness = simd.scratch(len(states)), simd.scratch(len(given.loudest)), 0.0
     for c in range(len(u)):

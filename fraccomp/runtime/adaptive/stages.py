@@ -10,7 +10,7 @@ from fraccomp.runtime.adaptive.tableau import STAGES
 from fraccomp.runtime.model.jacobian import set_jacobian
 from fraccomp.runtime.native import complexes, linear, simd
 from fraccomp.runtime.native.calls import call
-from fraccomp.runtime.native.jit import inlined_kernel, passed_kernel
+from fraccomp.runtime.native.jit import inlined_kernel, inner_kernel, passed_kernel
 
 _NOISE = 4e-15  # rounding, as the error estimate magnifies it
 _NEWTON_SHARE = 1e-2  # of the tolerance
@@ -29,7 +29,7 @@ def solve_stages(
     controller.laboured = passes > _MOST_PASSES - 4
 
 
-@inlined_kernel
+@inner_kernel
 def _linearise(
     controller: Any, method: Any, forms: Any, states: Any, given: Given, stages: Stages, newton: Newton
 ) -> None:
