@@ -8,7 +8,7 @@ import sympy as sp
 from fraccomp.spec.operators import Operator
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count, substitution
-from fraccomp.symbolic.control.costates import collected
+from fraccomp.symbolic.control.costates import by_differences
 from fraccomp.symbolic.control.laws import Kind
 from fraccomp.typeset.document import AdjointRate, Block, Formula, Section, label
 from fraccomp.typeset.text import formula_text
@@ -70,7 +70,7 @@ class OptimalitySystem:
             yield f"Each right side is the Hamiltonian's derivative by the state. D* is {adjoint}."
             for state in states:
                 yield Formula(
-                    AdjointRate(self._costates[state]), self._named(collected(self._optimality.slopes[state]))
+                    AdjointRate(self._costates[state]), self._named(by_differences(self._optimality.slopes[state], self._scenario))
                 )
 
     def _transversality(self) -> Iterator[Block]:

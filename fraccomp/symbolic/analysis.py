@@ -2,25 +2,37 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import cached_property
 
 import sympy as sp
 
+from fraccomp.errors import FraccompError
 from fraccomp.symbolic.conservation import Total, conserved_totals
 from fraccomp.symbolic.contraction import lipschitz_bound
 from fraccomp.symbolic.control.optimality import Optimality
-from fraccomp.symbolic.epidemic.radius import Radius
+from fraccomp.symbolic.epidemic.radius import Radius, spectral_radius
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
 from fraccomp.symbolic.equilibria import ClosedForm, ClosedForms, Point, closed_forms
 from fraccomp.symbolic.flows import Flows
-from fraccomp.symbolic.invariance import Invariance
+from fraccomp.symbolic.notation import Notation
 from fraccomp.symbolic.outcomes import NoClosedForm, NotDefined
+from fraccomp.symbolic.proof.estimates import Estimates
+from fraccomp.symbolic.regions.invariance import Invariance
 from fraccomp.symbolic.scenario import Scenario
+from fraccomp.symbolic.shortening import Shortening
+from fraccomp.typeset.document import label
+
+_MOST_SHORTHANDS = 20
 
 
 class Analysis:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+
+    @cached_property
+    def notation(self) -> Notation:
+        return Notation((*self.scenario.states, *self.scenario.values))
 
     @cached_property
     def flows(self) -> Flows:
@@ -40,7 +52,7 @@ class Analysis:
 
     @cached_property
     def lipschitz_bound(self) -> float:
-        return lipschitz_bound(self.scenario, self.invariance.visited)
+        return lipschitz_bound(self.scenario, self.invariance.visited, Estimates(*self.invariance.on_visited()))
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -61,7 +73,36 @@ class Analysis:
         except (NoClosedForm, NotDefined):
             return {}
         numbered = enumerate(radii, start=0 if len(radii) == 1 else 1)
-        return {sp.Dummy(f"{self.r0_stem}_{index}"): radius for index, radius in numbered}
+        strains = {label(f"{self.r0_stem}_{index}"): radius for index, radius in numbered}
+        self.notation.definitions |= {name: radius.value for name, radius in strains.items()}
+        return strains
+
+    @cached_property
+    def r0(self) -> sp.Symbol:
+        """Its name, which the notation defines by its formula or else as a spectral radius."""
+        name, reproduction = label(f"{self.r0_stem}_0"), self.reproduction
+        self.notation.definitions[name] = reproduction.r0 if self.strains else spectral_radius(reproduction.matrix)
+        return name
+
+    @cached_property
+    def shorthands(self) -> dict[sp.Symbol, sp.Expr]:
+        """Names for the longer sums among the rates at which infected states are left."""
+        sums: list[sp.Expr] = []
+        with suppress(FraccompError):
+            sums = [
+                rate for (row, column), rate in self.reproduction.transitions.items() if row == column and rate.is_Add
+            ]
+        if all(len(rate.args) == 2 for rate in sums):
+            return {}
+        letter = self.notation.stem("exit rates", "k", "g", "p", "kappa")
+        return {
+            label(f"{letter}_{n}"): rate for n, rate in enumerate(list(dict.fromkeys(sums))[:_MOST_SHORTHANDS], start=1)
+        }
+
+    @cached_property
+    def shortened(self) -> Shortening:
+        powers = {name**x.generations: x.excess + 1 for name, x in self.strains.items() if x.generations}
+        return Shortening(self.scenario, self.shorthands, powers)
 
     @cached_property
     def r0_stem(self) -> str:

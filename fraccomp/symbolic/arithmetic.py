@@ -58,6 +58,8 @@ def exactly(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
     def visit(node: sp.Basic) -> sp.Basic:
         if node.is_Atom:
             return values.get(node, node) if node.is_Symbol else _rounded(node)
+        if node not in known and (parts := symbolic_power_parts(node)) and visit(node.base).is_nonzero:
+            known[node] = sp.Mul(*(visit(base) ** n for base, n in parts))  # so that each is rounded in one way
         if node not in known:
             arguments = list(map(visit, node.args))
             if node.is_Function or (node.is_Pow and not _is_small_integer(arguments[1])):
@@ -72,6 +74,17 @@ def exactly(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
         return visit(expression)
     except (ArithmeticError, TypeError, ValueError):
         return sp.nan
+
+
+def symbolic_power_parts(node: sp.Basic) -> list[tuple[sp.Expr, int]]:
+    """mu**(2*a - 1) as whole powers of mu**a and of mu. Empty for anything that is no such power."""
+    if not node.is_Pow or node.exp.is_Number:
+        return []
+    whole, rest = node.exp.as_coeff_Add()
+    times, unit = rest.as_coeff_Mul()
+    if (whole, times) == (0, 1) or not (_is_small_integer(whole) and _is_small_integer(times)):
+        return []
+    return [(node.base**unit, int(times)), *[(node.base, int(whole))] * bool(whole)]
 
 
 def _is_small_integer(number: sp.Basic) -> bool:

@@ -1,15 +1,20 @@
 """A Lipschitz bound on the rates, and the contraction condition that gives one solution and no other."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.symbolic.flows import Flows
 from fraccomp.symbolic.outcomes import NoClosedForm
+from fraccomp.symbolic.polynomials import shortest
+from fraccomp.symbolic.proof.assumptions import Assumptions
+from fraccomp.symbolic.proof.estimates import Estimates, extreme
 from fraccomp.symbolic.proof.intervals import value_range
-from fraccomp.symbolic.proof.region import Region
+from fraccomp.symbolic.proof.region import Cap, Region
 from fraccomp.symbolic.proof.statement import Statement
 from fraccomp.symbolic.scenario import Scenario
 
@@ -31,8 +36,8 @@ def switches_on_states(scenario: Scenario, *others: sp.Expr) -> bool:
     return any(not isinstance(jump, sp.Eq | sp.Ne) and jump.has(*scenario.states) for jump in found)
 
 
-def lipschitz_bound(scenario: Scenario, region: Region) -> float:
-    """In the maximum norm. Infinite where none is found."""
+def lipschitz_bound(scenario: Scenario, region: Region, estimates: Estimates) -> float:
+    """In the maximum norm. Infinite where none is found. The estimates serve where a denominator has a lower bound."""
     if node_count(*(slope for row in scenario.slopes.values() for slope in row.values())) > _MOST_NODES:
         raise NoClosedForm("the Jacobian is past the bound on size")
     if switches_on_states(scenario):
@@ -41,10 +46,29 @@ def lipschitz_bound(scenario: Scenario, region: Region) -> float:
     for row in scenario.slopes.values():
         total = sp.S.Zero
         for slope in row.values():
-            if (total := total + magnitude(scenario.at(slope), region)) == sp.oo:
+            if (bound := magnitude(scenario.at(slope), region)) == sp.oo:
+                bound = max(scenario.number(estimates.upper(side * slope)) for side in (1, -1))
+            if not math.isfinite(total := total + bound):
                 return math.inf
         largest = max(largest, total)
     return float(largest)
+
+
+def logarithmic_norm(assumptions: Assumptions, caps: Iterable[Cap], *, by_columns: bool) -> sp.Expr:
+    """A bound on the largest sum, by rows or by columns, of a diagonal entry and the magnitudes of the others."""
+    scenario, estimates = assumptions.scenario, Estimates(assumptions, caps)
+    flows, sums = Flows(scenario), dict.fromkeys(scenario.states, sp.S.Zero)
+    for row, slopes in scenario.slopes.items():
+        for column, slope in slopes.items():
+            line = column if by_columns else row
+            for shape, rate in flows.by_shape(slope).items():
+                side = 1 if row == column else next((x for x in (1, -1) if assumptions.shows(x * rate * shape)), 0)
+                either = (estimates.upper(x * rate * shape) for x in (1, -1))
+                sums[line] += side * rate * shape if side else extreme(either, 1, assumptions)
+    if any(total.has(sp.oo, sp.nan) for total in sums.values()):
+        return sp.oo
+    gathered = ([shortest(rate, scenario) * x for x, rate in flows.by_shape(total).items()] for total in sums.values())
+    return extreme((sp.Add(*map(estimates.upper, terms)) for terms in gathered), 1, assumptions)
 
 
 def magnitude(expression: sp.Expr, region: Region) -> sp.Expr:
@@ -61,7 +85,7 @@ def contraction(scenario: Scenario, lipschitz: float, t_end: float) -> Contracti
     if constant < 1 - 1e-12:
         return Contraction(constant, longest, Statement(claim, "proved", f"with the constant {constant:.4g}"))
     # The bound on L is not sharp, so a constant past 1 refutes nothing.
-    reason = f"since the constant is {constant:.4g}"
+    reason = f"since the constant is {constant:.4g}, which is not below 1"
     if longest > 0:
         reason += f". It is below 1 up to t = {longest:.4g}, and one such stretch after another gives uniqueness"
     else:

@@ -3,10 +3,12 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
+import mpmath
 import sympy as sp
 
 from fraccomp.errors import FraccompError, warn
@@ -27,6 +29,9 @@ from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.proof.statement import Statement
 from fraccomp.symbolic.scenario import Scenario
+from fraccomp.symbolic.theorems import candidates
+from fraccomp.symbolic.theorems.theorem import Theorem
+from fraccomp.typeset.products import as_an_author_writes
 
 _Result = TypeVar("_Result")
 _ByState = dict[sp.Expr, sp.Expr]
@@ -158,6 +163,26 @@ class Derivation:
         return [self._written(each) for each in dict.fromkeys(found)]
 
     @cached_property
+    def theorems(self) -> dict[str, Theorem]:
+        """By name, with their hypotheses and proofs: well-posedness, and the stability of each equilibrium."""
+        return {
+            name: replace(each, hypotheses=tuple(map(self._written_relation, each.hypotheses)))
+            for name, each in (self._well_posedness | self._stability).items()
+        }
+
+    @_bounded("the Ulam-Hyers constant")
+    def ulam_hyers_constant(self, t_end: float | None = None) -> float:
+        """A function with a residual of at most e up to t_end stays within this times e of the solution."""
+        from fraccomp.symbolic.theorems.ulam_hyers import constant_of
+
+        value = constant_of(self._analysis, self._end_time(t_end, "The Ulam-Hyers constant")).value
+        if value == math.inf:
+            warn("The Ulam-Hyers constant is given as infinite, since no small enough bound on the Jacobian was found.")
+        elif float(value) == math.inf:
+            warn(f"The Ulam-Hyers constant is {mpmath.nstr(value, 3)}, which no float holds. Give a shorter t_end.")
+        return float(value)
+
+    @cached_property
     def conserved_totals(self) -> list[sp.Expr]:
         """Weighted sums of states that stay constant."""
         return [self._written(readable(sum_of(total))) for total in self._analysis.totals]
@@ -172,7 +197,7 @@ class Derivation:
         """Relations that are proved to hold for ever if they hold at the start. Empty if there are none."""
         invariance = self._analysis.invariance
         signs = [sp.Ge(state, 0, evaluate=False) for state in self._system.states if invariance.stays_nonnegative]
-        return [self._written(each) for each in (*signs, *(cap.relation() for cap in invariance.caps))]
+        return list(map(self._written_relation, (*signs, *(cap.relation() for cap in invariance.caps))))
 
     @cached_property
     @_bounded("the Lipschitz bound")
@@ -183,10 +208,7 @@ class Derivation:
     @_bounded("the contraction constant")
     def contraction(self, t_end: float | None = None) -> contraction.Contraction:
         """Whether L (c0 + c1 T^a / Gamma(a + 1)) is below 1 at T = t_end, which defaults to the spec's."""
-        given = self._system.t_end if t_end is None else t_end
-        end = math.nan if given is None else self._scenario.number(expression_in(given, self._system, "t_end", ()))
-        if not 0 < end <= 1e100:
-            raise FraccompError("The contraction condition needs a positive t_end. Give one here, or in the spec.")
+        end = self._end_time(t_end, "The contraction condition")
         return contraction.contraction(self._scenario, self._analysis.lipschitz_bound, end)
 
     def compound_matrix(self, k: int, states: Iterable[Any] | None = None) -> sp.ImmutableMatrix:
@@ -208,8 +230,8 @@ class Derivation:
 
     def volterra_function(self, equilibrium: Mapping[Any, Any], weights: Mapping[Any, Any] | None = None) -> sp.Expr:
         """The sum of w (x - x* - x* log(x/x*)). Without `weights`, it seeks some that work, and else takes 1."""
-        chosen = None if weights is None else point_in(weights, self._system, "weights")
         point = self._analysis.made_exact(point_in(equilibrium, self._system, "equilibrium"))
+        chosen = self._volterra_weights(point) if weights is None else point_in(weights, self._system, "weights")
         return self._written(lyapunov.volterra_function(self._scenario, point, chosen))
 
     def check_lyapunov(self, candidate: Any, equilibrium: Mapping[Any, Any] | None = None) -> Statement:
@@ -222,12 +244,15 @@ class Derivation:
         else:
             points = self._analysis.known_equilibria()
         complete = equilibrium is not None or self._analysis.knows_all_equilibria()
-        return lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points, complete)
+        found = lyapunov.check_candidate(self._scenario, self._analysis.invariance.region, function, points, complete)
+        if found.verdict == "undecided" and function.has(sp.log):
+            return candidates.recognised(self._analysis, self._stability.values(), function) or found
+        return found
 
     @cached_property
     def hamiltonian(self) -> sp.Expr:
         """The running cost, plus each state's costate times its right side."""
-        return self._written(self._analysis.optimality.hamiltonian)
+        return self._analysis.optimality.hamiltonian.xreplace(self._renamed)
 
     @cached_property
     def adjoint(self) -> _ByState:
@@ -263,10 +288,35 @@ class Derivation:
             warn(doubt)
         return self._analysis.reproduction
 
+    @cached_property
+    def _well_posedness(self) -> dict[str, Theorem]:
+        from fraccomp.symbolic.theorems.collection import well_posedness  # a build has no need of the theorems
+
+        return well_posedness(self._analysis)
+
+    @cached_property
+    def _stability(self) -> dict[str, Theorem]:
+        from fraccomp.symbolic.theorems.collection import stability
+
+        return stability(self._analysis)
+
+    def _volterra_weights(self, point: lyapunov.Point) -> lyapunov.Point:
+        proved = candidates.proved_weights(self._scenario, self._stability.values(), point)
+        return proved or lyapunov.volterra_weights(self._scenario, point)
+
+    def _end_time(self, t_end: float | None, what: str) -> float:
+        given = self._system.t_end if t_end is None else t_end
+        end = math.nan if given is None else self._scenario.number(expression_in(given, self._system, "t_end", ()))
+        if not 0 < end <= 1e100:
+            raise FraccompError(f"{what} needs a positive t_end. Give one here, or in the spec.")
+        return end
+
+    def _written_relation(self, relation: sp.Rel) -> sp.Rel:
+        return sp.Rel(*map(self._written, relation.args), relation.rel_op, evaluate=False)
+
     def _characteristic_factors(self, at: Mapping[Any, Any] | None) -> list[list[sp.Expr]]:
-        if at is not None:
-            return characteristic.characteristic_factors(self._scenario, point_in(at, self._system, "at"))
-        return characteristic.characteristic_factors(self._scenario, self._analysis.disease_free or {})
+        point = self._analysis.disease_free or {} if at is None else point_in(at, self._system, "at")
+        return list(characteristic.characteristic_factors(self._scenario, point).values())
 
     def _infected_matrix(self, entries: Entries) -> sp.ImmutableMatrix:
         size = len(self._system.infected)
@@ -275,7 +325,7 @@ class Derivation:
     def _written(self, result: Any) -> Any:
         if isinstance(result, dict):
             return {self._written(key): self._written(value) for key, value in result.items()}
-        return result.xreplace(self._renamed)
+        return as_an_author_writes(result).xreplace(self._renamed)
 
     @cached_property
     def _renamed(self) -> dict[sp.Symbol, sp.Expr]:

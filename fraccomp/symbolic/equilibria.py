@@ -15,6 +15,7 @@ from fraccomp.symbolic.scenario import Scenario
 
 _MOST_NODES = 6_000
 _MOST_TERMS_OF_A_VALUE = 400
+_LONG = 300  # nodes, past which another order of elimination is tried
 
 Point = dict[sp.Symbol, sp.Expr]
 
@@ -60,7 +61,12 @@ def closed_forms(scenario: Scenario, flows: Flows, numbers: Mapping[sp.Expr, sp.
         sums = {_positive(total, scenario) for each in factors if (total := each.xreplace(zeros)).is_Add}
         attempts = [_solve(equations, whole, scenario, numbers) for whole in (sums, set())[not sums :]]
         if defined := [forms for forms in attempts if forms is not None]:
-            return min(defined, key=_shortcomings)
+            best = min(defined, key=_shortcomings)
+            if _shortcomings(best)[-1] > _LONG and (
+                other := _solve(equations, sums, scenario, numbers, backwards=True)
+            ):
+                return min(best, other, key=_shortcomings)
+            return best
     raise NoClosedForm("the general formulas divide by 0 at these values")
 
 
@@ -89,11 +95,16 @@ def _shortcomings(forms: ClosedForms) -> tuple:
 
 
 def _solve(
-    equations: Point, whole: set[sp.Expr], scenario: Scenario, numbers: Mapping[sp.Expr, sp.Expr]
+    equations: Point,
+    whole: set[sp.Expr],
+    scenario: Scenario,
+    numbers: Mapping[sp.Expr, sp.Expr],
+    *,
+    backwards: bool = False,
 ) -> ClosedForms | None:
-    """None if a formula is not defined at the model's values."""
+    """None if a formula is not defined at the model's values. The last infected state is left as the unknown."""
     ring = Ring([*equations.values(), *numbers.values()], whole)
-    unknowns = sorted(equations, key=lambda state: state in scenario.system.infected)
+    unknowns = sorted(list(equations)[:: -1 if backwards else 1], key=lambda state: state in scenario.system.infected)
     elimination = Elimination(ring, list(equations.values()), unknowns)
     found, complete = [], elimination.complete
     for family in elimination.families:

@@ -8,7 +8,6 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.utilities.iterables import connected_components
 
 from fraccomp.symbolic.conservation import MOST_TERMS_OF_A_PRODUCT, multiplied_out
 from fraccomp.symbolic.scenario import Scenario
@@ -38,7 +37,7 @@ class Flows:
             Term(state, rate, shape, self._size(rate), source)
             for state, side in self._scenario.rates.items()
             for source in sp.Add.make_args(side)
-            for rate, shape in self._parts(source)
+            for rate, shape in self.parts(source)
         ]
 
     @cached_property
@@ -89,13 +88,6 @@ class Flows:
                 room -= gain.size
         return paid
 
-    @cached_property
-    def populations(self) -> list[list[sp.Symbol]]:
-        """The groups of states that exchange members."""
-        states = self._scenario.states
-        groups = connected_components((states, [(donor, gain.state) for gain, donor in self.donors.items()]))
-        return [[state for state in states if state in group] for group in map(set, groups)]
-
     def net_rates(self, group: Collection[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
         """The rate of the group's sum, by shape."""
         rates = defaultdict(list)
@@ -104,6 +96,13 @@ class Flows:
                 rates[term.shape].append(term.rate)
         return {shape: sp.Add(*each) for shape, each in rates.items()}
 
+    def by_shape(self, expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """Any expression in the states, as the rate of each of its shapes."""
+        rates = defaultdict(list)
+        for rate, shape in self.parts(expression):
+            rates[shape].append(rate)
+        return {shape: total for shape, each in rates.items() if (total := sp.Add(*each)) != 0}
+
     def _size(self, rate: sp.Expr) -> float:
         for nearby in (False, True):  # 1 - e may happen to be 0
             size = self._scenario.probe(rate, nearby=nearby)
@@ -111,17 +110,17 @@ class Flows:
                 return size
         return -1e-300 if rate.could_extract_minus_sign() else 1e-300  # switched off at t = 0, or the like
 
-    def _parts(self, node: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    def parts(self, node: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         """Pairs of a rate and a shape that add up to `node`. Sums of parameters stay as they were written."""
         if self._states.isdisjoint(node.free_symbols):
             return [(node, sp.S.One)]
         if node.is_Add:
-            return [part for argument in node.args for part in self._parts(argument)]
+            return [part for argument in node.args for part in self.parts(argument)]
         if isinstance(node, sp.Piecewise):
             return list(self._branches(node))
         if not node.is_Mul:
             return [(sp.S.One, node)]
-        factors = [self._parts(argument) for argument in node.args]
+        factors = [self.parts(argument) for argument in node.args]
         if sum(parts[0][1] != 1 or len(parts) > 1 for parts in factors) > 1:
             factors = [self._as_vacancy(*pair) for pair in zip(node.args, factors, strict=True)]
         if math.prod(map(len, factors)) > MOST_TERMS_OF_A_PRODUCT:
@@ -130,7 +129,7 @@ class Flows:
 
     def _branches(self, piecewise: sp.Piecewise) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         for chosen, (value, _) in enumerate(piecewise.args):
-            for rate, shape in self._parts(value) if value != 0 else ():
+            for rate, shape in self.parts(value) if value != 0 else ():
                 pieces = ((shape if at == chosen else 0, condition) for at, (_, condition) in enumerate(piecewise.args))
                 yield rate, sp.Piecewise(*pieces)
 

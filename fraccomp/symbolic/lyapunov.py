@@ -24,14 +24,12 @@ from fraccomp.symbolic.scenario import Scenario
 Point = Mapping[sp.Symbol, sp.Expr]
 
 
-def volterra_function(scenario: Scenario, equilibrium: Point, weights: Point | None) -> sp.Expr:
+def volterra_function(scenario: Scenario, equilibrium: Point, weights: Point) -> sp.Expr:
     """The weighted sum of x - x* - x* log(x/x*), or of x itself where x* is 0."""
     terms = {
         state: state if scenario.at(value) == 0 else state - value - value * sp.log(state / value)
         for state, value in equilibrium.items()
     }
-    if weights is None:
-        weights = volterra_weights(scenario, equilibrium)
     return sp.Add(*(weights.get(state, 0) * term for state, term in terms.items()))
 
 

@@ -4,13 +4,15 @@ SymPy's own cancel, factor and solve can take hours on a few dozen symbols, and 
 """
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy.utilities.iterables import connected_components
 
-from fraccomp.symbolic.arithmetic import fraction_meant, readable
+from fraccomp.symbolic.arithmetic import fraction_meant, node_count, readable, symbolic_power_parts
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.scenario import Scenario
 
@@ -129,10 +131,13 @@ class Ring:
             return reduce(self.add, map(self.ratio, node.args))
         if node.is_Mul:
             return reduce(self.multiply, map(self.ratio, node.args))
-        if (power := _as_integer_power(node)) is None:
+        if not (powers := _whole_powers(node)):
             raise NoClosedForm("a value is undefined")
-        top, bottom = (self.power(part, abs(power[1])) for part in self.ratio(power[0]))
-        return Ratio(top, bottom) if power[1] > 0 else self.reduced(bottom, top)
+        return reduce(self.multiply, (self._raised(self.ratio(base), n) for base, n in powers))
+
+    def _raised(self, base: Ratio, exponent: int) -> Ratio:
+        top, bottom = (self.power(part, abs(exponent)) for part in base)
+        return Ratio(top, bottom) if exponent > 0 else self.reduced(bottom, top)
 
     def _spend(self, work: int) -> None:
         self._work += 20 + work
@@ -152,8 +157,8 @@ def atoms_of(expressions: Iterable[sp.Expr], whole: Collection[sp.Expr] = ()) ->
             atoms.add(atom[1])
         elif node.is_Add or node.is_Mul:
             pending += node.args
-        elif power := _as_integer_power(node):
-            pending.append(power[0])
+        elif powers := _whole_powers(node):
+            pending += [base for base, _ in powers]
         else:
             atoms.add(node)
     return atoms
@@ -168,13 +173,14 @@ def _whole_sum_in(node: sp.Expr, whole: Collection[sp.Expr]) -> tuple[sp.Expr, s
     return next((option for option in options if option[1] in whole), None)
 
 
-def _as_integer_power(node: sp.Expr) -> tuple[sp.Expr, int] | None:
-    if not node.is_Pow:
-        return None
+def _whole_powers(node: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    """Bases and exponents whose product it is. Empty if it is an atom."""
+    if not node.is_Pow or not node.exp.is_Number:
+        return symbolic_power_parts(node)
     base, exponent = node.args
-    if exponent.is_Number and abs(exponent) <= _HIGHEST_DEGREE and float(exponent).is_integer():
-        return base, int(exponent)
-    return (base**-exponent, -1) if exponent.is_Number and exponent < 0 else None
+    if abs(exponent) <= _HIGHEST_DEGREE and float(exponent).is_integer():
+        return [(base, int(exponent))]
+    return [(base**-exponent, -1)] if exponent < 0 else []
 
 
 def rational(number: fmpq) -> sp.Rational:
@@ -193,8 +199,31 @@ def factored(ring: Ring, ratio: Ratio, scenario: Scenario) -> sp.Expr:
             if part.is_Add and scenario.probe(part) < 0:
                 part, scale = -part, -scale
             constant *= rational(scale) ** (side * multiplicity)
-            parts.append(readable(part) ** (side * multiplicity))
+            parts.append(readable(_regrouped(part, ring, scenario)) ** (side * multiplicity))
     return sp.Mul(readable(constant), *parts)
+
+
+def _regrouped(total: sp.Expr, ring: Ring, scenario: Scenario) -> sp.Expr:
+    """Open the whole sums whose terms cancel, as in mu + phi sigma - sigma (mu + phi), and gather a state's terms."""
+    sums = [atom for atom in ring.atoms if atom.is_Add and total.has(atom)]
+    if not sums or not total.is_Add:
+        return total
+    options = [total]
+    if any(term.could_extract_minus_sign() for term in total.args):
+        links = [(one, other) for one in sums for other in sums if one.free_symbols & other.free_symbols]
+        for group in connected_components((sums, links)):
+            with suppress(NoClosedForm):
+                opened = Ring([total], {*sums} - {*group}, _MOST_WORK // 100)
+                if len((ratio := opened.ratio(total)).top) < len(total.args):
+                    options.append(factored(opened, ratio, scenario))
+                    break
+    if len(options) == 1 and (state := next((each for each in scenario.states if total.has(each)), None)):
+        coefficients = ring.coefficients(ring.ratio(total).top, ring.atoms.index(state)) if state in ring.atoms else []
+        parts = (
+            factored(ring, Ratio(each, ring.one), scenario) * state**n for n, each in enumerate(coefficients) if each
+        )
+        options += [sp.Add(*parts)] * bool(coefficients)
+    return min(options, key=node_count)
 
 
 def _natural_scale(factor: Polynomial) -> fmpq:
@@ -212,3 +241,7 @@ def tidy(expression: sp.Expr, scenario: Scenario, whole: Collection[sp.Expr] = (
         return factored(ring, ring.ratio(expression), scenario)
     except NoClosedForm:
         return expression
+
+
+def shortest(expression: sp.Expr, scenario: Scenario) -> sp.Expr:
+    return min(expression, tidy(expression, scenario), key=node_count)

@@ -1,6 +1,7 @@
 """A model with values. Formulas keep their symbols, but the values choose among branches and settle signs."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -82,13 +83,23 @@ class Scenario:
 
     def number(self, expression: sp.Expr, point: Mapping[sp.Symbol, float] | None = None) -> float:
         """At t = 0."""
-        return in_floats(expression, {**self._floats, **point} if point else self._floats)
+        return in_floats(expression, {**self.floats, **point} if point else self.floats)
 
-    def probe(self, expression: sp.Expr, *, nearby: bool = False) -> float:
+    def probe(
+        self, expression: sp.Expr, point: Mapping[sp.Symbol, float] | None = None, *, nearby: bool = False
+    ) -> float:
         """A typical value, for signs: every symbol that is 0, or has no value, is taken as a little above 0."""
         if nearby:
             return in_floats(expression, {symbol: 0.99 * self._probes[symbol] for symbol in expression.free_symbols})
-        return in_floats(expression, self._probes)
+        return in_floats(expression, _Probes({**self._probes, **point}) if point else self._probes)
+
+    def with_equations(self, equations: Mapping[sp.Symbol, sp.Expr]) -> "Scenario":
+        """The same values and operators, with other right sides for some or all of the states."""
+        system = self.system
+        operators, initial = ({state: each[state] for state in equations} for each in (system.operators, self.initial))
+        infected = tuple(state for state in system.infected if state in equations)
+        changed = replace(system, equations=equations, operators=operators, initial=initial, infected=infected)
+        return Scenario(changed, self.given)
 
     def is_ordinary(self) -> bool:
         """Whether the model has no memory at these values."""
@@ -102,12 +113,12 @@ class Scenario:
         return len(forms) == 1 and forms.pop()[2] <= 1
 
     @cached_property
-    def _floats(self) -> dict[sp.Symbol, float]:
+    def floats(self) -> dict[sp.Symbol, float]:
         return {TIME: 0.0} | {symbol: float(value) for symbol, value in self.values.items()}
 
     @cached_property
     def _probes(self) -> dict[sp.Symbol, float]:
-        return _Probes({symbol: value for symbol, value in self._floats.items() if value})
+        return _Probes({symbol: value for symbol, value in self.floats.items() if value})
 
 
 class _Probes(dict):

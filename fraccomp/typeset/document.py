@@ -6,15 +6,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
+STAR = "_star"
+
 Cell: TypeAlias = str | float | complex | sp.Basic
 
 
 class Formula(NamedTuple):
-    """`left` = `right` = `value`. With no `right`, `left` is a relation that stands alone."""
+    """`left` = `right` = `value`, or the like for another `relation`. With no `right`, `left` is a relation."""
 
     left: sp.Basic
     right: sp.Basic | None = None
     value: float | None = None
+    relation: str = "="
 
 
 class Matrix(NamedTuple):
@@ -54,7 +57,16 @@ class Verbatim(str):
     __slots__ = ()
 
 
-Block = str | Formula | Matrix | Table | Picture | Code | Note
+class Proposition(NamedTuple):
+    """A theorem or a lemma. Each kind is numbered through the document."""
+
+    kind: str
+    title: str
+    statement: Sequence[str | Formula | Matrix]
+    proof: Sequence[str | Formula | Matrix]
+
+
+Block = str | Formula | Matrix | Table | Picture | Code | Note | Proposition
 
 
 class Section(NamedTuple):
@@ -79,12 +91,20 @@ class Rate(sp.Function):
     """The derivative of a state: with the operator's mark, and its order unless it is the ordinary one."""
 
 
+class Derivative(sp.Function):
+    """D of an expression, where the text has said what D is."""
+
+
+class Call(sp.Function):
+    """A name, and the arguments of the function that it stands for."""
+
+
 class AdjointRate(sp.Function):
     """The derivative of a costate, by the adjoint of that operator."""
 
 
 class Entry(sp.Function):
-    """A matrix's name, and the labels of a row and a column."""
+    """The name of a vector or a matrix, and the labels of a row and of any column."""
 
 
 class Polynomial(sp.Function):
@@ -115,6 +135,11 @@ def terms_of(expression: sp.Expr) -> Sequence[sp.Expr]:
 def label(name: str) -> sp.Symbol:
     """A symbol of the document's own, which differs from any of the modeller's by that name."""
     return sp.Symbol(name, label=True)
+
+
+def starred(state: sp.Symbol) -> sp.Symbol:
+    """Its value at an equilibrium. Pages set a star, which a terminal would show as a product."""
+    return sp.Symbol(f"{state.name}{STAR}", label=True, starred=True)
 
 
 def number_text(number: float | complex) -> str:

@@ -7,12 +7,25 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from fraccomp.typeset.document import Cell, Entry, Formula, InOrder, Matrix, Polynomial, number_text, terms_of
+from fraccomp.typeset.document import (
+    STAR,
+    Call,
+    Cell,
+    Entry,
+    Formula,
+    InOrder,
+    Matrix,
+    Polynomial,
+    number_text,
+    terms_of,
+)
 from fraccomp.typeset.mathml import width
 from fraccomp.typeset.names import placeholder, symbol_tex
+from fraccomp.typeset.products import with_numbers_in_front
 from fraccomp.typeset.text import formula_text
 
 _LINE = 39  # em
+_RELATIONS = {"==": "=", "<=": r"\le", ">=": r"\ge"}
 _MOST_COLUMNS = 10  # that amsmath's matrices take
 
 
@@ -47,15 +60,16 @@ class Setter(LatexPrinter):
                 return [Line(self.math(block.name), f"= {whole}")]
             names = {at: Entry(block.name, block.labels[at[0]], block.labels[at[1]]) for at in sorted(block.entries)}
             return [line for at, name in names.items() for line in self.lines(Formula(name, block.entries[at]))]
-        left, right, value = block
+        left, right, value, relation = block
         if right is None and isinstance(left, sp.Rel):
-            relation = {"==": "=", "<=": r"\le", ">=": r"\ge"}.get(left.rel_op, left.rel_op)
+            relation = _RELATIONS.get(left.rel_op, left.rel_op)
             *rows, last = self._rows(left.lhs)
             return [Line("", row, at > 0) for at, row in enumerate([*rows, f"{last} {relation} {self.math(left.rhs)}"])]
         rows = [] if right is None else self._rows(right)
         if value is not None and not (right is not None and right.is_Number):
             rows = [*rows[:-1], f"{rows[-1]} = {self.math(value)}"] if rows else [self.math(value)]
-        return [Line(self.math(left), f"= {rows[0]}"), *(Line("", row, True) for row in rows[1:])]
+        first = Line(self.math(left), f"{_RELATIONS.get(relation, relation)} {rows[0]}")
+        return [first, *(Line("", row, True) for row in rows[1:])]
 
     def _rows(self, expression: sp.Expr) -> list[str]:
         """A long sum is broken between its terms, and a long product within its longest sum."""
@@ -93,7 +107,7 @@ class Setter(LatexPrinter):
 
     def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
         def place(term: sp.Expr) -> tuple:
-            names = [symbol.name for symbol in term.free_symbols]
+            names = [symbol.name.removesuffix(STAR) for symbol in term.free_symbols]
             costate, state = (
                 min((own[name] for name in names if name in own), default=-1) for own in (self._costates, self._states)
             )
@@ -102,13 +116,14 @@ class Setter(LatexPrinter):
         return list(terms_of(total)) if isinstance(total, InOrder) else sorted(terms_of(total), key=place)
 
     def _place_in_product(self, factor: sp.Expr) -> tuple:
-        base, names = factor.as_base_exp()[0], [symbol.name for symbol in factor.free_symbols]
+        base, names = factor.as_base_exp()[0], [symbol.name.removesuffix(STAR) for symbol in factor.free_symbols]
         states = [self._states[name] for name in names if name in self._states]
         kind = (
             0 if factor.is_Number else 3 if states else 2 if self._costates.keys() & names and not base.is_Symbol else 1
         )
         return (
             kind,
+            isinstance(base, Call),
             not base.is_Symbol,
             self._costates.keys().isdisjoint(names),
             states[:1] * base.is_Symbol,
@@ -118,13 +133,15 @@ class Setter(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         if symbol.name == "Hamiltonian":
             return r"\mathcal{H}"
+        if "starred" in symbol.assumptions0:
+            return f"{self._print(sp.Symbol(symbol.name.removesuffix(STAR)))}^{{*}}"
         return symbol_tex(symbol.name) or rf"\text{{{placeholder(symbol.name)}}}"
 
     def _print_Float(self, number: sp.Float) -> str:
         return scientific(formula_text(number))
 
     def _print_Mul(self, product: sp.Expr) -> str:
-        coefficient, rest = product.as_coeff_Mul()
+        coefficient, rest = with_numbers_in_front(product).as_coeff_Mul()
         above: list[sp.Expr] = []
         below: list[sp.Expr] = []
         for factor in sorted([abs(coefficient), *sp.Mul.make_args(rest)], key=self._place_in_product):
@@ -157,6 +174,14 @@ class Setter(LatexPrinter):
             return rf"\frac{{d{state}}}{{dt}}"
         return rf"{{}}^{{\text{{{rate.args[1].name}}}}}D_{{t}}^{{{order[0]}}} \, {state}"
 
+    def _print_Derivative(self, rate: sp.Expr) -> str:
+        (inner,) = rate.args
+        return rf"\mathrm{{D}} {self._product([inner], alone=False)}"
+
+    def _print_Call(self, call: sp.Expr) -> str:
+        name, *arguments = map(self._print, call.args)
+        return rf"{name}\left({', '.join(arguments)}\right)"
+
     def _print_AdjointRate(self, rate: sp.Expr) -> str:
         return rf"D^{{*}} {self._print(rate.args[0])}"
 
@@ -164,8 +189,8 @@ class Setter(LatexPrinter):
         return " + ".join(map(self._print, polynomial.terms()))
 
     def _print_Entry(self, entry: sp.Expr) -> str:
-        name, row, column = map(self._print, entry.args)
-        return rf"{name}_{{{row},\,{column}}}"
+        name, *labels = map(self._print, entry.args)
+        return "{{{}}}_{{{}}}".format(name, r",\,".join(labels))
 
 
 def scientific(text: str) -> str:

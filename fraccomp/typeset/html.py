@@ -17,6 +17,7 @@ from fraccomp.typeset.document import (
     Names,
     Note,
     Picture,
+    Proposition,
     Table,
     grouped,
     printable,
@@ -55,6 +56,10 @@ def _blocks(blocks: Iterable[Block], prose: Prose) -> str:
 
 
 def _block(block: Block, prose: Prose) -> str:
+    if isinstance(block, Proposition):  # the style sheet numbers it
+        head = f'<p class="head"><strong>{block.kind}</strong> ({_text(block.title, prose)}).</p>'
+        proof = f'<div class="proof">{_blocks(block.proof, prose)}</div>' * bool(block.proof)
+        return f'<div class="{block.kind.lower()}">{head}\n{_blocks(block.statement, prose)}</div>\n{proof}'
     if isinstance(block, Table):
         rows = [f"<tr>{''.join(f'<td>{_cell(cell, prose)}</td>' for cell in row)}</tr>" for row in block.rows]
         head = f"<thead><tr>{''.join(f'<th>{_text(cell, prose)}</th>' for cell in block.headings)}</tr></thead>"

@@ -1,4 +1,4 @@
-"""A document as LaTeX for pdflatex. The body uses no macro of its own, so any part can be pasted elsewhere."""
+"""A document as LaTeX for pdflatex. The body needs only standard packages, so any part can be pasted elsewhere."""
 
 from collections.abc import Iterable
 
@@ -15,6 +15,7 @@ from fraccomp.typeset.document import (
     Names,
     Note,
     Picture,
+    Proposition,
     Table,
     grouped,
     number_text,
@@ -26,7 +27,8 @@ from fraccomp.typeset.prose import Prose
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
-\usepackage{amsmath,graphicx,longtable}
+\usepackage{amsmath,amsthm,graphicx,longtable}
+\newtheorem{theorem}{Theorem}\newtheorem{proposition}{Proposition}\newtheorem{lemma}{Lemma}
 \IfFileExists{float.sty}{\usepackage{float}\floatplacement{figure}{H}}{}
 \usepackage[margin=2cm]{geometry}
 \setlength{\parindent}{0pt}\setlength{\parskip}{0.6ex}\allowdisplaybreaks\sloppy
@@ -44,10 +46,7 @@ def as_latex(document: Document, figures: str = ".") -> str:
     parts = [_PREAMBLE, rf"{{\Large\bfseries {escaped(document.title)}\par}}"]
     for title, blocks in document.sections:
         parts.append("\n" + rf"\section*{{{_text(title, prose)}}}")
-        parts += [
-            as_alignment(block, document.names) if type(block) is list else _block(block, prose, figures)
-            for block in grouped(blocks)
-        ]
+        parts += _blocks(blocks, prose, figures)
     return "\n".join([*filter(None, parts), r"\end{document}", ""])
 
 
@@ -66,7 +65,16 @@ def as_alignment(blocks: Iterable[Formula | Matrix], names: Names, *, shrink: bo
     return rows and filled("\\begin{align*}\n" + rows + "\n\\end{align*}", escaped)
 
 
+def _blocks(blocks: Iterable[Block], prose: Prose, figures: str) -> list[str]:
+    return [as_alignment(x, prose.names) if type(x) is list else _block(x, prose, figures) for x in grouped(blocks)]
+
+
 def _block(block: Block, prose: Prose, figures: str) -> str:
+    if isinstance(block, Proposition):
+        kind, title = block.kind.lower(), _text(block.title, prose)
+        statement, proof = ("\n".join(_blocks(x, prose, figures)).strip() for x in (block.statement, block.proof))
+        stated = f"\n\\begin{{{kind}}}[{{{title}}}]\n{statement}\n\\end{{{kind}}}"
+        return stated + f"\n\\begin{{proof}}\n{proof}\n\\end{{proof}}" * bool(proof)
     if isinstance(block, Table):
         return _table(block, prose)
     if isinstance(block, Picture):
@@ -81,7 +89,7 @@ def _block(block: Block, prose: Prose, figures: str) -> str:
     if isinstance(block, Note):
         return "\n" + rf"\textbf{{{block.kind}.}} {_text(block.text, prose)}" + "\n"
     assert isinstance(block, str)
-    return f"\n{_text(block, prose)}"
+    return "\n" * (not block[:1].islower()) + _text(block, prose)  # a sentence may go on after a formula
 
 
 def _code_line(line: str) -> str:
@@ -90,7 +98,9 @@ def _code_line(line: str) -> str:
 
 
 def _text(text: str, prose: Prose) -> str:
-    return "".join(f"${piece}$" if is_math else escaped(piece) for piece, is_math in prose.pieces(text))
+    return "".join(
+        f"${filled(piece, escaped)}$" if is_math else escaped(piece) for piece, is_math in prose.pieces(text)
+    )
 
 
 def _table(table: Table, prose: Prose) -> str:

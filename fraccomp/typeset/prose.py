@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from fraccomp.typeset.document import Names, Verbatim
 from fraccomp.typeset.formulas import Setter, scientific
 from fraccomp.typeset.names import symbol_tex
+from fraccomp.typeset.sentences import Sentence
 
 _OWN_SYMBOLS = {
     **{name: symbol_tex(name) for name in ("R0", "c0", "c1", "pi", "Gamma", "Phi", *"FVKLTUatxwp")},
@@ -29,7 +30,7 @@ _OPERATORS = {"*": r"\,", "<=": r"\le", ">=": r"\ge", "->": r"\mapsto"}
 
 class Prose:
     def __init__(self, names: Names) -> None:
-        self.setter = Setter(names.states)
+        self.names, self.setter = names, Setter(names.states)
         own = {name: symbol_tex(name) or "" for name in (*names.states, *names.others)}
         # A name such as rate may as well be the word.
         self._symbols = _OWN_SYMBOLS | {
@@ -42,6 +43,10 @@ class Prose:
 
     def pieces(self, text: str) -> Iterator[tuple[str, bool]]:
         """Each with whether it is LaTeX mathematics. If not, it is plain text."""
+        if isinstance(text, Sentence):
+            for part in text.parts:
+                yield (part, False) if isinstance(part, str) else (part.tex(self.setter.math), True)
+            return
         done = 0
         for match in () if isinstance(text, Verbatim) else self._run.finditer(text):
             start, end = match.span()

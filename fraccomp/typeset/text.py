@@ -1,7 +1,10 @@
 """A document as text for a terminal."""
 
+import re
 import textwrap
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -14,11 +17,13 @@ from fraccomp.typeset.document import (
     Formula,
     Matrix,
     Polynomial,
+    Proposition,
     Table,
     number_text,
     printable,
     terms_of,
 )
+from fraccomp.typeset.products import with_numbers_in_front
 
 _WIDTH = 100
 
@@ -33,6 +38,20 @@ class _Printer(StrPrinter):
     def _print_Rate(self, rate: sp.Expr) -> str:
         return f"D {self._print(rate.args[0])}"
 
+    def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return _gains_first(total)
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        return super()._print_Mul(with_numbers_in_front(product))
+
+    def _print_Derivative(self, rate: sp.Expr) -> str:
+        (inner,) = rate.args
+        return f"D {self._print(inner)}" if inner.is_Atom else f"D({self._print(inner)})"
+
+    def _print_Call(self, call: sp.Expr) -> str:
+        name, *arguments = map(self._print, call.args)
+        return f"{name}({', '.join(arguments)})"
+
     def _print_AdjointRate(self, rate: sp.Expr) -> str:
         return f"D* {self._print(rate.args[0])}"
 
@@ -44,10 +63,16 @@ class _Printer(StrPrinter):
         return first + "".join(f" - {term[1:]}" if term.startswith("-") else f" + {term}" for term in rest)
 
     def _print_Entry(self, entry: sp.Expr) -> str:
-        return "{}[{}, {}]".format(*map(self._print, entry.args))
+        name, *labels = map(self._print, entry.args)
+        return f"{name}[{', '.join(labels)}]"
 
     def _print_Equality(self, relation: sp.Eq) -> str:
         return f"{self._print(relation.lhs)} = {self._print(relation.rhs)}"
+
+
+def _gains_first(total: sp.Expr) -> list[sp.Expr]:
+    terms = list(terms_of(total))
+    return sorted(terms, key=lambda term: term.could_extract_minus_sign()) if total.is_Add else terms
 
 
 def formula_text(expression: sp.Basic) -> str:
@@ -55,17 +80,34 @@ def formula_text(expression: sp.Basic) -> str:
 
 
 def as_text(document: Document) -> str:
-    parts = [printable(document.title)]
+    parts, counts = [printable(document.title)], Counter[str]()
     for title, blocks in document.sections:
-        parts += ["", "", title, "-" * len(title)]
-        for last, block in zip([None, *blocks], blocks, strict=False):
-            together = (
-                last is None
-                or (isinstance(last, Formula | str) and isinstance(block, Formula))
-                or (isinstance(last, str) and isinstance(block, Table))
-            )
-            parts += [""] * (not together) + list(_lines(block))
+        parts += ["", "", title, "-" * len(title), *_paragraphs(blocks, counts)]
     return "\n".join(parts) + "\n"
+
+
+def as_one_line(blocks: Iterable[str | Formula | Matrix]) -> str:
+    pieces = (" ".join(line.strip() for line in _lines(block)) + ";" * (not isinstance(block, str)) for block in blocks)
+    return re.sub(r";( (?=[A-Z][a-z]+ )|$)", r".\1", " ".join(pieces))
+
+
+def _paragraphs(blocks: Sequence[Block], counts: Counter[str]) -> Iterator[str]:
+    for last, block in zip([None, *blocks], blocks, strict=False):
+        together = (
+            last is None
+            or (isinstance(last, Formula | str) and isinstance(block, Formula))
+            or (isinstance(last, str) and isinstance(block, Table))
+            or (isinstance(last, Formula) and isinstance(block, str) and block[:1].islower())
+        )
+        yield from [""] * (not together)
+        if isinstance(block, Proposition):
+            counts[block.kind] += 1
+            yield from _lines(f"{block.kind} {counts[block.kind]} ({block.title}).")
+            yield from _paragraphs(block.statement, counts)
+            if block.proof:
+                yield from ["", *_paragraphs([f"Proof. {block.proof[0]}", *block.proof[1:]], counts)]
+        else:
+            yield from _lines(block)
 
 
 def _lines(block: Block) -> Iterator[str]:
@@ -85,18 +127,18 @@ def _lines(block: Block) -> Iterator[str]:
 
 
 def _formula(formula: Formula) -> Iterator[str]:
-    left, right, value = formula
+    left, right, value, relation = formula
     start = f"    {_cell(left)}"
     ending = "" if value is None or (right is not None and right.is_Number) else f" = {number_text(value)}"
     if right is None:
         yield from _wrapped(start.strip() + ending, "    ", "        ")
-    elif len(whole := f"{start} = {_cell(right)}{ending}") <= _WIDTH:
+    elif len(whole := f"{start} {relation} {_cell(right)}{ending}") <= _WIDTH:
         yield whole
     else:
         indent = " " * len(start)
-        for index, term in enumerate(terms_of(right)):
+        for index, term in enumerate(_gains_first(right)):
             text = _cell(term)
-            sign, text = ("=", text) if index == 0 else ("-", text[1:]) if text.startswith("-") else ("+", text)
+            sign, text = (relation, text) if index == 0 else ("-", text[1:]) if text.startswith("-") else ("+", text)
             yield from _wrapped(text, f"{indent if index else start} {sign} ", f"{indent}     ")
         if ending:
             yield indent + ending

@@ -17,7 +17,7 @@ from fraccomp.verification.claims.reading import read_claims
 from fraccomp.verification.claims.setting import with_population_tied
 from fraccomp.verification.judging import Question, judge
 from fraccomp.verification.outcome import Outcome, Verification
-from fraccomp.verification.properties import control, epidemic, equations, series, solutions
+from fraccomp.verification.properties import control, epidemic, equations, series, solutions, theorems
 from fraccomp.verification.subject import Subject
 
 POINTS, MOST_POINTS = 50, 10_000
@@ -32,6 +32,8 @@ _PROPERTIES = {
     "control_laws": control.laws,
     "totals": solutions.totals,
     "positivity": solutions.positivity,
+    "certificates": theorems.certificates,
+    "theorems": theorems.theorems,
     "weights": solutions.weights,
     "history": solutions.history,
     "order_one": solutions.order_one,

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from fraccomp.errors import diverting_warnings
+from fraccomp.runtime.analysis.equilibria import Equilibrium
 from fraccomp.runtime.problem.problem import pose
 from fraccomp.runtime.problem.scheme import choose_scheme
 from fraccomp.spec.system import TIME
@@ -16,6 +17,8 @@ from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.derivation import Derivation
 from fraccomp.symbolic.scenario import Scenario
+from fraccomp.symbolic.theorems.collection import stability, well_posedness
+from fraccomp.symbolic.theorems.theorem import Theorem
 from fraccomp.verification.findings import Unusable
 from fraccomp.verification.space import Point, Space
 
@@ -38,6 +41,7 @@ class Subject:
         choose_scheme(self.problem.model, self.method, 1, "fast")  # checks it
         self.time = [TIME] if any(side.has(TIME) for side in self.system.equations.values()) else []
         self.space = Space(self.scenario, self.t_end)
+        self._equilibria: dict[tuple, list[Equilibrium]] = {}
 
     @cached_property
     def laws(self) -> dict[sp.Symbol, sp.Expr | None]:
@@ -48,6 +52,18 @@ class Subject:
         """The right sides, less the operators' leaks."""
         operators = self.system.operators
         return {x: side - operators[x]._integral_form().leak * x for x, side in self.system.equations.items()}
+
+    @cached_property
+    def theorems(self) -> list[Theorem]:
+        """Those that are proved."""
+        found = well_posedness(self.analysis) | stability(self.analysis)
+        return [each for each in found.values() if each.verdict == "proved"]
+
+    def equilibria_at(self, point: Point) -> list[Equilibrium]:
+        """Several theorems ask about the same values."""
+        if (key := tuple(point.params.items())) not in self._equilibria:
+            self._equilibria[key] = self.module.equilibria(**self.arguments(point))
+        return self._equilibria[key]
 
     @cached_property
     def _size(self) -> int:

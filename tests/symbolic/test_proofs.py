@@ -166,7 +166,7 @@ def test_groups_with_standard_incidence_are_bounded_in_work():
         incidence = s[n] * sum((1 + n + m) * i[m] / (s[m] + e[m] + i[m] + r[m]) for m in range(6))
         equations |= {s[n]: 1 - incidence - s[n], e[n]: incidence - 2 * e[n], i[n]: e[n] - 2 * i[n], r[n]: i[n] - r[n]}
     derivation = plain(equations)
-    assert derivation.lipschitz_bound == math.inf and len(derivation.invariant_region) >= 30
+    assert derivation.lipschitz_bound < math.inf and len(derivation.invariant_region) == 24 + 6 + 6
 
 
 def test_a_function_that_falls_without_end_is_refuted():

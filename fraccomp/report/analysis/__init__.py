@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fraccomp.report.analysis import equilibria, global_stability, model, reproduction, well_posedness
+from fraccomp.report.analysis import equilibria, global_stability, model, reproduction, theorems, well_posedness
 from fraccomp.report.analysis.study import Study
 from fraccomp.typeset.document import Document, Section
 
@@ -13,12 +13,14 @@ def analyse(study: Study) -> tuple[Document, dict[str, Any]]:
     epidemic = bool(study.system.infected)
     parts = (
         ("Model", model.describe, True),
+        ("Setting", theorems.setting_and_lemmas, True),
+        ("Well-posedness", well_posedness.well_posedness, True),
         ("Reproduction number", reproduction.reproduction_number, epidemic),
         ("Sensitivity of R0", reproduction.sensitivity, epidemic),
         ("Equilibria", equilibria.equilibria, True),
-        ("Local stability", equilibria.local_stability, True),
-        ("Well-posedness", well_posedness.well_posedness, True),
-        ("Aids to global stability", global_stability.lyapunov_functions, True),
+        ("Local stability", theorems.local_stability, True),
+        ("Global stability", theorems.global_stability, True),
+        ("Lyapunov functions at these values", global_stability.lyapunov_functions, True),
     )
     extras = (
         ("Additive compound", global_stability.compound, study.request.compound is not None),

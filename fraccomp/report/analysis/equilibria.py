@@ -12,7 +12,10 @@ from fraccomp.report.analysis.study import Study
 from fraccomp.runtime.analysis.equilibria import Equilibrium
 from fraccomp.symbolic.characteristic import characteristic_factors, hurwitz_conditions
 from fraccomp.symbolic.equilibria import ClosedForm
-from fraccomp.typeset.document import Block, Formula, Polynomial, Table, label, number_text
+from fraccomp.symbolic.theorems.hurwitz import named_factor
+from fraccomp.symbolic.theorems.points import closed_forms, coefficient_names, name_of_point
+from fraccomp.typeset.document import Block, Formula, Polynomial, Table, number_text
+from fraccomp.typeset.sentences import say
 from fraccomp.typeset.text import formula_text
 
 _COLUMNS = 6
@@ -55,42 +58,55 @@ def _closed_forms(study: Study) -> Iterator[Block]:
         for form in forms
     ]
     # The disease-free one comes first, and is printed with R0.
+    for index, form in list(enumerate(closed_forms(study.analysis)))[
+        study.analysis.disease_free is not None : _MOST_SHOWN
+    ]:
+        yield from _closed_form(study, form, say("The equilibrium @", name_of_point(study.analysis, index)))
     for form in forms[study.analysis.disease_free is not None :][:_MOST_SHOWN]:
-        if any(value != 0 for value in form.values.values()):
-            yield from _closed_form(study, form)
+        if free := [state for state, value in form.values.items() if value == state != form.unknown]:
+            yield from _closed_form(study, form, say("A continuum of equilibria, with any @,", free))
     if complete:
-        yield "For parameters in general position, elimination shows that there are no others."
+        yield "Eliminating one state after another shows that, but for special values of the parameters, there is no other."
     else:
-        yield "Elimination did not finish, so the list rests on a numeric search, which can miss an equilibrium."
+        yield "Others have no closed form. The table rests on a numerical search, which can miss an equilibrium."
 
 
-def _closed_form(study: Study, form: ClosedForm) -> Iterator[Block]:
+def _closed_form(study: Study, form: ClosedForm, subject: str) -> Iterator[Block]:
     points = [study.numbers(study.analysis.spelt_out(point)) for point in form.explicit()]
     matches = [
         f"#{index}"
         for index, each in enumerate(study.equilibria, start=1)
         if any(all(math.isclose(each[name], value, rel_tol=1e-6) for name, value in point.items()) for point in points)
     ]
-    free = [state for state, value in form.values.items() if value == state and state != form.unknown]
-    if matches:
-        yield f"In closed form, {' and '.join(matches)}:"
-    elif free:
-        yield f"A continuum, with any {', '.join(map(str, free))}:"
-    else:
-        yield "In closed form, but not feasible at these values:" if points else "Up to the roots of a polynomial:"
-    zeros = [state for state, value in form.values.items() if value == 0]
-    yield from (study.formula(state, value) for state, value in form.values.items() if value not in (0, state))
+    zeros = [sp.Eq(state, 0, evaluate=False) for state, value in form.values.items() if value == 0]
+    shown = {state: value for state, value in form.values.items() if value not in (0, state)}
+    where = (
+        say(" (@ in the table)", matches)
+        if matches
+        else " (not feasible at the model's values)"
+        * bool(points and not any(x == value for x, value in form.values.items() if x != form.unknown))
+    )
+    yield say(
+        "@@ has@@",
+        subject,
+        where,
+        say(" @", zeros) if zeros else "",
+        (", and" if zeros else "") if shown or form.unknown else ".",
+    )
+    yield from (study.formula(state, study.analysis.shortened.by_r0(value)) for state, value in shown.items())
     if form.unknown is not None:
-        names = [label(f"c_{power}") for power in range(len(form.coefficients))]
-        yield Formula(sp.Eq(Polynomial(form.unknown, *names[::-1]), 0, evaluate=False))
-        yield from map(study.formula, names, form.coefficients)
-    if zeros:
-        yield f"{', '.join(map(str, zeros))} {'is' if len(zeros) == 1 else 'are'} 0 there."
+        names = coefficient_names(study.analysis, len(form.coefficients))
+        yield say("where @ is a root of @, with", form.unknown, Polynomial(form.unknown, *names[::-1]))
+        yield from (
+            study.formula(name, study.analysis.shortened.by_r0(value))
+            for name, value in zip(names, form.coefficients, strict=True)
+        )
 
 
 def local_stability(study: Study) -> Iterator[Block]:
     if not study.data.get("equilibria"):
         return
+    yield "At the model's values, the eigenvalues of the Jacobian give these verdicts on the equilibria in the table."
     for index, (each, data) in enumerate(zip(study.equilibria, study.data["equilibria"], strict=True), start=1):
         critical = each.critical_order if study.is_small and index <= _MOST_SHOWN else None
         coefficients, determinants = _hurwitz(each)
@@ -141,19 +157,22 @@ def _clipped(number: fmpq) -> float:
 
 
 def _characteristic_formulas(study: Study) -> Iterator[Block]:
-    factors = characteristic_factors(study.scenario, study.analysis.disease_free or {})
-    x, polynomial = (study.unused(*names) for names in (("x", "z", "s", "xi"), ("P", "chi", "Psi")))
-    letters = iter("abcdefghijklmnopqrstuvwxyz")
-    roots = list(dict.fromkeys(study.short(-coefficients[0]) for coefficients in factors if len(coefficients) == 1))
-    if roots:
-        yield "At the disease-free point, the characteristic polynomial has the roots"
-        yield from (study.formula(x, root) for root in roots)
-    for coefficients, letter in zip((each for each in factors if len(each) > 1), letters, strict=False):
-        names = [label(f"{letter}_{n + 1}") for n in range(len(coefficients))]
-        yield (
-            "It has the factor" if roots else "At the disease-free point, the characteristic polynomial has the factor"
+    analysis = study.analysis
+    factors = characteristic_factors(study.scenario, analysis.disease_free or {}).values()
+    opening = say("At @, the characteristic polynomial has", name_of_point(analysis, 0))
+    if roots := list(dict.fromkeys(study.short(-each[0]) for each in factors if len(each) == 1)):
+        opening = say("@ the root@ @", opening, "s" * (len(roots) > 1), roots)
+    longer = [each for each in factors if each[1:]]
+    for index, coefficients in enumerate(longer):
+        names, factor = named_factor(analysis.notation, index, len(coefficients))
+        yield say(
+            "@ the factor @, where", "It also has" if index else say("@, and", opening) if roots else opening, factor
         )
-        yield Formula(polynomial, Polynomial(x, 1, *names))
-        yield from (study.formula(a, value, study.number(value)) for a, value in zip(names, coefficients, strict=True))
-        yield "whose roots all have negative real parts if and only if"
+        yield from (
+            study.formula(a, analysis.shortened.by_r0(x), study.number(x))
+            for a, x in zip(names, coefficients, strict=True)
+        )
+        yield "Its roots all have negative real parts if and only if"
         yield from (Formula(sp.Gt(each, 0, evaluate=False)) for each in hurwitz_conditions(names))
+    if not longer:
+        yield say("@.", opening)

@@ -10,45 +10,44 @@ from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.compound_matrix import additive_compound, measure_is_negative
 from fraccomp.symbolic.epidemic.perron import perron_function
 from fraccomp.symbolic.inputs import point_in, states_in
-from fraccomp.symbolic.lyapunov import volterra_function, volterra_weights
-from fraccomp.typeset.document import Block, Matrix, Table, label
+from fraccomp.symbolic.lyapunov import volterra_function
+from fraccomp.typeset.document import Block, Matrix, Table
 from fraccomp.typeset.text import formula_text
 
 _LARGEST_SHOWN = 6
 
 
 def lyapunov_functions(study: Study) -> Iterator[Block]:
-    tested = study.data["lyapunov_functions"] = {}
-    r0 = study.data["r0"]
-    if r0 is not None and r0 > 1 + 1e-12:
-        yield "R0 is above 1, so the disease-free equilibrium has no Lyapunov function at these values."
-    if r0 is not None and study.is_small:
-        yield from study.attempt(_perron(study, r0), "the Lyapunov function")
+    """Tests at the model's values, which go on where a theorem is undecided."""
+    study.data["lyapunov_functions"] = {}
+    if (r0 := study.data["r0"]) is not None and r0 <= 1 + 1e-12 and study.is_small:
+        yield from study.attempt(_perron(study), "the Lyapunov function")
     stable = [(index, each) for index, each in enumerate(study.equilibria, start=1) if each.stable is True]
     if study.is_small and len(stable) == 1 and stable[0][1].kind == "endemic":
         yield from study.attempt(_volterra(study, *stable[0]))
     if study.request.candidate is not None:
         yield "The candidate that was given:"
-        yield study.formula(label("U"), study.request.candidate)
+        yield study.formula(_name(study), study.request.candidate)
         yield from study.attempt(_tested(study, "candidate", study.request.candidate), asked_for=True)
-    if any(each["verdict"] == "proved" for each in tested.values()):
-        yield (
-            "A proof holds at these values, on the invariant region. To conclude that the equilibrium attracts, show "
-            "also that no other solution keeps the function constant."
-        )
 
 
-def _perron(study: Study, r0: float) -> Iterator[Block]:
-    function = perron_function(study.analysis.reproduction, study.scenario)
+def _name(study: Study) -> sp.Symbol:
+    return study.analysis.notation.name("Lyapunov", "U", "W", "Phi")
+
+
+def _perron(study: Study) -> Iterator[Block]:
+    reproduction = study.analysis.reproduction
+    function = perron_function(reproduction, study.scenario)
     yield "The candidate for the disease-free equilibrium, from the left Perron vector:"
-    yield study.formula(label("U"), function)
-    if r0 <= 1 + 1e-12:
-        yield from _tested(study, "perron", function)
+    yield study.formula(
+        _name(study), function if reproduction.r0.is_Atom else function.xreplace({reproduction.r0: study.analysis.r0})
+    )
+    yield from _tested(study, "perron", function)
 
 
 def _volterra(study: Study, index: int, equilibrium: Mapping[str, float]) -> Iterator[Block]:
     point = study.analysis.made_exact(point_in(equilibrium, study.system, "equilibrium"))
-    weights = volterra_weights(study.scenario, point)
+    weights = study.derivation._volterra_weights(point)
     listed = ", ".join(f"{float(weight):.6g} for {state}" for state, weight in weights.items() if weight)
     listed = "all 1" if set(weights.values()) == {1} else listed
     yield f"Volterra's function for #{index}, the sum of w (x - x* - x* log(x/x*)), with the weights {listed}:"
@@ -70,7 +69,11 @@ def compound(study: Study) -> Iterator[Block]:
     yield f"Compound {request.compound} of the Jacobian in {', '.join(map(str, states))} has {matrix.rows} rows."
     if matrix.rows <= _LARGEST_SHOWN:
         yield f"They stand for ({'), ('.join(subsets)})."
-        yield Matrix(label("J"), list(map(sp.Integer, range(1, matrix.rows + 1))), dict(matrix.todok()))
+        yield Matrix(
+            study.analysis.notation.name("compound", "J", "M"),
+            list(map(sp.Integer, range(1, matrix.rows + 1))),
+            dict(matrix.todok()),
+        )
     invariance = study.analysis.invariance
     statement = measure_is_negative(matrix, study.scenario, invariance.region, invariance.start)
     study.data["compound"] = data = statement_data(statement)

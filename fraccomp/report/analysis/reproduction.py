@@ -11,7 +11,10 @@ from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.epidemic import sensitivity as symbolic_sensitivity
 from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.outcomes import NoClosedForm
-from fraccomp.typeset.document import Block, Formula, Matrix, Table, label
+from fraccomp.symbolic.theorems.disease_free import matrix_names
+from fraccomp.symbolic.theorems.points import name_of_point
+from fraccomp.typeset.document import Block, Entry, Formula, Matrix, Table, label
+from fraccomp.typeset.sentences import say
 from fraccomp.typeset.text import formula_text
 
 _MOST_ENTRIES_SHOWN = 60
@@ -25,9 +28,9 @@ def reproduction_number(study: Study) -> Iterator[Block]:
     data["r0"] = r0 = study.module.r0(**study.frozen)
     data["next_generation"] = study.module.next_generation(**study.frozen).tolist()
     yield Formula(_r0_label(study), None, r0)
-    if study.shorthands:
-        yield "Shorthand for the formulas:"
-        yield from (Formula(name, rate) for name, rate in study.shorthands.items())
+    if shorthands := study.analysis.shorthands:
+        yield "For the rates at which the infected states are left, write"
+        yield from (Formula(name, rate) for name, rate in shorthands.items())
     yield from study.attempt(_formula(study), "R0")
     yield from study.attempt(_derivation(study), "the next-generation matrix")
     data["notes"] = notes = reproduction.notes()
@@ -59,22 +62,31 @@ def _formula(study: Study) -> Iterator[Block]:
 
 def _derivation(study: Study) -> Iterator[Block]:
     reproduction, data = study.analysis.reproduction, study.data
-    infected, point = reproduction.infected, reproduction.point
+    infected, point, notation = reproduction.infected, reproduction.point, study.analysis.notation
     data["disease_free"] = {state.name: formula_text(value) for state, value in point.items()}
     if not study.is_small:
         yield "The model is too large to print its derivation. fraccomp.derive gives it."
         return
-    yield "The disease-free point is 0 in every state" + " but" * any(value != 0 for value in point.values())
+    occupied = any(value != 0 for value in point.values())
+    yield say(
+        "At the disease-free equilibrium @, every state is 0@",
+        name_of_point(study.analysis, 0),
+        " but" if occupied else ".",
+    )
     for state, value in point.items():
         if value not in (0, state):
             yield study.formula(state, value, study.number(value))
-    yield f"New infections, as {'the spec gives them' if study.system.new_infections else 'read from the equations'}:"
+    yield "The rates of new infection are"
     for state, new in reproduction.infections.new.items():
         if new != 0:
-            yield study.formula(label(f"f_{state.name}"), new)
-    yield (
-        f"F holds their derivatives there by {', '.join(map(str, infected))}, and V those of the other terms, negated. "
-        "K is the next-generation matrix, F times the inverse of V. Entries that are not shown are 0."
+            yield study.formula(Entry(notation.name("new infection", "f", "phi", "psi"), state), new)
+    names = dict(
+        zip("FVK", (*matrix_names(study.analysis), notation.name("next generation", "K", "G", "Q")), strict=True)
+    )
+    yield say(
+        "Let @ hold their derivatives there by @, and @ those of the other terms, negated. The next-generation matrix is "
+        "$@ = @ @^{-1}$. Entries that are not shown are 0.",
+        *(names["F"], list(infected), names["V"], names["K"], names["F"], names["V"]),
     )
 
     def matrix(name: str, entries: Entries) -> Block:
@@ -83,8 +95,8 @@ def _derivation(study: Study) -> Iterator[Block]:
             for row in range(len(infected))
         ]
         if len(entries) > _MOST_ENTRIES_SHOWN or node_count(*entries.values()) > 50 * _MOST_ENTRIES_SHOWN:
-            return f"{name} is too large to print."
-        return Matrix(label(name), infected, {at: study.short(entry) for at, entry in entries.items()})
+            return say("@ is too large to print.", names[name])
+        return Matrix(names[name], infected, {at: study.short(entry) for at, entry in entries.items()})
 
     yield matrix("F", reproduction.new)
     yield matrix("V", reproduction.transitions)

@@ -1,10 +1,8 @@
 """What the parts of an analysis share: the request, the two routes to its answers, and the data so far."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
 from types import ModuleType
 from typing import Any
 
@@ -13,15 +11,14 @@ import sympy as sp
 from fraccomp.errors import FraccompError
 from fraccomp.runtime.analysis.equilibria import Equilibrium
 from fraccomp.spec.system import TIME
-from fraccomp.symbolic.arithmetic import node_count, substitution
+from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.derivation import Derivation
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.proof.statement import Statement
-from fraccomp.typeset.document import Block, Formula, Table, label
+from fraccomp.typeset.document import Block, Formula, Table
 
 MOST_STATES_SHOWN = 30
 LONGEST_FORMULA = 240  # nodes
-_MOST_SHORTHANDS = 20
 
 
 @dataclass(frozen=True)
@@ -74,40 +71,15 @@ class Study:
     def number(self, expression: sp.Expr) -> float:
         return self.scenario.number(expression, {TIME: self.request.at_time})
 
-    @cached_property
-    def shorthands(self) -> dict[sp.Symbol, sp.Expr]:
-        """Names for the longer sums among the rates at which infected states are left."""
-        sums: Iterable[sp.Expr] = ()
-        with suppress(FraccompError):
-            sums = (rate for (row, column), rate in self.analysis.reproduction.transitions.items() if row == column)
-        long = [rate for rate in dict.fromkeys(sums) if rate.is_Add and len(rate.args) > 2]
-        taken = {symbol.name.replace("_", "") for symbol in (*self.scenario.values, *self.system.states)}
-        letter = next(each for each in map("k".__mul__, count(1)) if not any(f"{each}{n}" in taken for n in range(21)))
-        return {label(f"{letter}_{n}"): rate for n, rate in enumerate(long[:_MOST_SHORTHANDS], start=1)}
-
-    def unused(self, *names: str) -> sp.Symbol:
-        """The first that the model does not have."""
-        taken = {symbol.name for symbol in (*self.scenario.values, *self.system.states)}
-        return label(min(names, key=taken.__contains__))
-
     def short(self, expression: sp.Expr) -> sp.Expr:
-        return self._shortening(expression) if self.shorthands else expression
+        return self.analysis.shortened(expression)
 
     def formula(self, left: sp.Basic, right: sp.Expr, value: float | None = None, *, short: bool = True) -> Block:
         if node_count(right := self.short(right) if short else right) <= LONGEST_FORMULA:
             return Formula(left, right, value)
         if value is not None:
             return Formula(left, None, value)
-        return f"The formula for {getattr(left, 'name', left)} is too long to print. fraccomp.derive gives it."
-
-    @cached_property
-    def _shortening(self) -> Any:
-        forms: dict[sp.Expr, sp.Expr] = {}
-        for name, rate in self.shorthands.items():
-            forms |= {rate: name, -rate: -name} | ({sp.expand(rate): name} if node_count(rate) < 30 else {})
-        replace = substitution(forms)
-        # Evaluating a maximum again is slow.
-        return lambda x: sp.Max(*map(replace, x.args), evaluate=False) if isinstance(x, sp.Max) else replace(x)
+        return f"The formula for {getattr(left, 'name', left)} is too long to print."
 
 
 def verdicts(statements: Iterable[Statement]) -> Table:

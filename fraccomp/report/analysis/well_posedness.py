@@ -1,15 +1,18 @@
-"""Conserved totals, positivity, the invariant region and uniqueness."""
+"""Conserved totals, positivity, the invariant region, uniqueness and Ulam-Hyers stability."""
 
 import math
 from collections.abc import Iterator
 
+import mpmath
 import sympy as sp
 
-from fraccomp.report.analysis.study import LONGEST_FORMULA, Study, statement_data, verdicts
-from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.report.analysis.study import Study, statement_data
+from fraccomp.report.analysis.theorems import theorem_blocks
 from fraccomp.symbolic.conservation import sum_of
 from fraccomp.symbolic.contraction import contraction
+from fraccomp.symbolic.theorems.ulam_hyers import constant_of
 from fraccomp.typeset.document import Block, Formula
+from fraccomp.typeset.sentences import say
 from fraccomp.typeset.text import formula_text
 
 _MOST_SHOWN = 12
@@ -19,58 +22,68 @@ def well_posedness(study: Study) -> Iterator[Block]:
     invariance, data = study.analysis.invariance, study.data
     totals = [sum_of(total) for total in study.analysis.totals]
     data["conserved_totals"] = list(map(formula_text, totals))
-    yield (
-        f"Conserved{f', of {len(totals)} totals' * (len(totals) > _MOST_SHOWN)}:"
-        if totals
-        else "No sum of states is conserved."
-    )
+    data["positivity"] = {state.name: statement_data(each) for state, each in invariance.positivity.items()}
+    data["invariant_region"] = [formula_text(cap.relation()) for cap in invariance.caps]
+    if totals:
+        yield f"At the model's values{f', among {len(totals)} totals' * (len(totals) > _MOST_SHOWN)}, the equations conserve"
     for total in totals[:_MOST_SHOWN]:
         yield Formula(sp.Eq(total, sp.Float(total.xreplace(invariance.start)), evaluate=False))
-
-    data["positivity"] = {state.name: statement_data(each) for state, each in invariance.positivity.items()}
-    unsettled = [each for each in invariance.positivity.values() if each.verdict != "proved"]
-    if unsettled:
-        yield f"Positivity is proved for {len(invariance.positivity) - len(unsettled)} of the states. For the rest:"
-        yield verdicts(unsettled[:_MOST_SHOWN])
-    else:
-        general = all(each._general for each in invariance.positivity.values())
-        yield (
-            f"Positivity is proved {'for all non-negative parameters' if general else 'at these values'}: no state's "
-            "rate is negative where that state is 0 and the others are not negative."
-        )
-
-    caps = invariance.caps
-    data["invariant_region"] = [formula_text(cap.relation()) for cap in caps]
-    if caps:
-        yield "At these values it is proved that a solution stays in the region where no state is negative and"
-        for cap in caps[:_MOST_SHOWN]:
-            limit = study.short(cap.limit)
-            limit = limit if node_count(limit) <= LONGEST_FORMULA else sp.Float(study.number(cap.limit))
-            yield Formula(cap._replace(limit=limit).relation())
-        if not invariance.region.holds(invariance.start):
-            yield "The initial values lie outside it, so the Lipschitz bound is for a region that is wider."
-    else:
-        yield "No bounded invariant region was found."
-    yield from study.attempt(_uniqueness(study), "the Lipschitz bound")
+    theorems = study.derivation._well_posedness
+    for name, theorem in theorems.items():
+        yield from theorem_blocks(study, name, theorem)
+        if name == "existence":
+            yield from study.attempt(_contraction(study), "the Lipschitz bound")
+    if theorems["ulam_hyers"].applies and (t_end := _end_time(study)) is not None:
+        yield from study.attempt(_ulam_hyers_constant(study, t_end), "the Ulam-Hyers constant")
 
 
-def _uniqueness(study: Study) -> Iterator[Block]:
-    study.data["lipschitz_bound"] = bound = study.analysis.lipschitz_bound
-    if bound == math.inf:
-        yield "No Lipschitz bound was found: some state is unbounded as far as is known, or some rate is not smooth."
-        return
-    where = " there" if study.analysis.invariance.caps else ""
-    yield f"In the maximum norm, L = {bound:.6g} is a Lipschitz bound{where}."
+def _end_time(study: Study) -> float | None:
     if study.request.t_end is None and study.system.t_end is None:
+        return None
+    return study.module._model.end_time(study.request.t_end, study.request.params)
+
+
+def _contraction(study: Study) -> Iterator[Block]:
+    study.data["lipschitz_bound"] = bound = study.analysis.lipschitz_bound
+    if bound == math.inf or (t_end := _end_time(study)) is None:
         return
-    found = contraction(study.scenario, bound, study.module._model.end_time(study.request.t_end, study.request.params))
+    found = contraction(study.scenario, bound, t_end)
     study.data["contraction"] = {
         "constant": found.constant,
         "longest": found.longest,
         **statement_data(found.statement),
     }
-    yield (
-        "As an integral equation, the model has a local term of weight c0, and an integral of order a and weight c1. "
-        "Up to the time T, the contraction condition is L (c0 + c1 T^a/Gamma(a + 1)) < 1:"
+    if found.statement.verdict == "proved":
+        outcome = say("which is below 1")
+    elif found.longest > 0:
+        outcome = say("which is above 1. It is below 1 up to $t = @$", _rounded(found.longest))
+    else:
+        outcome = say("which is above 1, as it is on any interval")
+    yield say(
+        "At the model's values, @ is a Lipschitz constant in the maximum norm, on a set that holds the solution. Up to "
+        "$t = @$ it gives the contraction constant @, @.@",
+        *(_rounded(bound), t_end, _rounded(found.constant), outcome),
+        " The theorem does not need it to be below 1."
+        * (study.derivation._well_posedness["existence"].applies and found.constant >= 1),
     )
-    yield verdicts([found.statement])
+
+
+def _ulam_hyers_constant(study: Study, t_end: float) -> Iterator[Block]:
+    value, rate = constant_of(study.analysis, t_end)
+    study.data["ulam_hyers_constant"] = float(value)
+    if value < math.inf:
+        size = (
+            say("@", _rounded(float(value)))
+            if float(value) < 1e100
+            else say("about $10^{@}$", _rounded(float(mpmath.ceil(mpmath.log10(value)))))
+        )
+        yield say(
+            "At the model's values and up to $t = @$, in the maximum norm, the constant is @. It rests on the bound @ on "
+            "the rate at which solutions can part.@",
+            *(t_end, size, _rounded(rate)),
+            " So large a constant says nothing in practice." * (value > 1e12),
+        )
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.6g}")

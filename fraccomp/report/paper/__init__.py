@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from fraccomp.errors import FraccompError, collecting_warnings
-from fraccomp.report.analysis import equilibria, global_stability, reproduction, well_posedness
+from fraccomp.report.analysis import equilibria, reproduction, theorems, well_posedness
 from fraccomp.report.paper import checks, control, fit, model, solutions
 from fraccomp.report.paper.subject import Subject
 from fraccomp.runtime.native.processes import Helper
@@ -51,12 +51,13 @@ def _parts(subject: Subject, verified: Any) -> list[Part]:
         Part(None, "Values", model.values),
         Part(None, "Flow diagram", model.flows),
         Part(None, "Fit to data", fit.fit_to_data, subject.request.fit is not None),
+        Part("analysis", "Setting", lambda _: theorems.setting_and_lemmas(study)),
         Part("analysis", "Well-posedness", lambda _: well_posedness.well_posedness(study)),
         Part("analysis", "Reproduction number", lambda _: reproduction.reproduction_number(study), epidemic),
         Part("analysis", "Sensitivity of R0", _sensitivity, epidemic),
         Part("analysis", "Equilibria", lambda _: equilibria.equilibria(study)),
-        Part("analysis", "Local stability", lambda _: equilibria.local_stability(study)),
-        Part("analysis", "Aids to global stability", lambda _: global_stability.lyapunov_functions(study)),
+        Part("analysis", "Local stability", lambda _: theorems.local_stability(study)),
+        Part("analysis", "Global stability", lambda _: theorems.global_stability(study)),
         Part("solutions", "Trajectories", solutions.trajectories),
         Part("solutions", "Phase planes", solutions.phase_planes, can_solve),
         Part("solutions", "Correlations between states", solutions.correlations, can_solve),

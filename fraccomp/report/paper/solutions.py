@@ -17,7 +17,6 @@ from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.results.plotting import MOST_PANELS, drawn, new_panels
 from fraccomp.runtime.results.solution import Solution
 from fraccomp.runtime.solving.review import far_off, thinned
-from fraccomp.symbolic.flows import Flows
 from fraccomp.typeset.document import Block, Table
 from fraccomp.typeset.pictures import label_of
 
@@ -186,7 +185,10 @@ def _pairs(subject: Subject) -> list[tuple[str, str]]:
     system, names = subject.system, subject.module.STATES
     if len(names) <= 3 or not system.infected or not subject.study.is_small:
         return list(combinations(names[:4], 2))
-    groups = sorted(Flows(subject.study.scenario).populations, key=lambda group: names.index(group[0].name))
+    groups = sorted(
+        map(list, subject.study.analysis.invariance.bounds.populations.weighted()),
+        key=lambda group: names.index(group[0].name),
+    )
     pairs = [(group[0].name, state.name) for group in groups for state in group[1:] if state in system.infected]
     return [*pairs, *((names[0], output) for output in system.outputs)] or list(combinations(names[:4], 2))
 

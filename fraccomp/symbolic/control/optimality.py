@@ -4,7 +4,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from fraccomp.symbolic.control.costates import collected, costate
+from fraccomp.symbolic.control.costates import by_differences, costate
 from fraccomp.symbolic.control.laws import Law, control_laws
 from fraccomp.symbolic.jacobian import Gradient, gradients
 from fraccomp.symbolic.outcomes import NotDefined
@@ -42,7 +42,7 @@ class Optimality:
 
     @cached_property
     def adjoint(self) -> Gradient:
-        return {state: collected(-self.slopes[state]) for state in self._system.states}
+        return {state: by_differences(-self.slopes[state], self._scenario) for state in self._system.states}
 
     @cached_property
     def terminal_slopes(self) -> Gradient:

@@ -6,12 +6,12 @@ import sympy as sp
 from fraccomp.spec.system import TIME
 from fraccomp.symbolic.epidemic.disease_free import numeric
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
-from fraccomp.symbolic.invariance import Invariance
 from fraccomp.symbolic.jacobian import jacobian
 from fraccomp.symbolic.one_sided import LimitAtZero
 from fraccomp.symbolic.polynomials import tidy
 from fraccomp.symbolic.proof.decide import decide
 from fraccomp.symbolic.proof.statement import Statement, all_of
+from fraccomp.symbolic.regions.invariance import Invariance
 from fraccomp.symbolic.scenario import Scenario
 
 _MARGIN = 1e-11

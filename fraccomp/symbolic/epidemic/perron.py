@@ -33,6 +33,8 @@ def _reproductive_values(reproduction: Reproduction, rows: list[int], scenario: 
     if not np.isfinite(numbers).all():
         raise NoClosedForm("the next-generation matrix has no numeric value")
     # Inverse iteration keeps to non-negative vectors, also where several strains tie.
-    shifted = (np.abs(np.linalg.eigvals(numbers)).max() * (1 + 1e-7) or 1) * np.eye(len(rows)) - numbers.T
+    shifted = (np.abs(np.linalg.eigvals(numbers)).max() * (1 + 1e-9) or 1) * np.eye(len(rows)) - numbers.T
     vector = np.linalg.solve(shifted, np.linalg.solve(shifted, np.ones(len(rows))))
-    return {row: sp.Float(f"{value:.6g}") for row, value in zip(rows, (vector / vector.max()).round(11), strict=True)}
+    # What the other strains keep is of the size of the shift, squared.
+    shares = (sp.Float(f"{value:.6g}") if value > 1e-9 else sp.S.Zero for value in vector / vector.max())
+    return {row: sp.S.One if float(share) == 1 else share for row, share in zip(rows, shares, strict=True)}

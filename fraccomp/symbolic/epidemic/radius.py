@@ -33,6 +33,30 @@ def radii(entries: Entries) -> list[Radius]:
     return list(dict.fromkeys(found))
 
 
+class SpectralRadius(sp.Function):
+    """Of the square matrix with these entries, row by row. It takes its value once they are numbers."""
+
+    @staticmethod
+    def _imp_(*entries: float) -> float:
+        size = math.isqrt(len(entries))
+        return float(np.abs(np.linalg.eigvals(np.array(entries, float).reshape(size, size))).max())
+
+    @classmethod
+    def eval(cls, *entries: sp.Expr) -> sp.Expr | None:
+        if all(each.is_number for each in entries):
+            return sp.Float(cls._imp_(*entries)) if all(each.is_real for each in entries) else sp.nan
+        return None
+
+
+def spectral_radius(entries: Entries) -> sp.Expr:
+    """As a formula if it has one."""
+    try:
+        return largest([each.value for each in radii(entries)])
+    except NoClosedForm:
+        rows = sorted({row for row, _ in entries})
+        return SpectralRadius(*(entries.get((row, column), sp.S.Zero) for row in rows for column in rows))
+
+
 def largest(values: list[sp.Expr]) -> sp.Expr:
     # SymPy would compare every pair, which is slow and seldom decides.
     return sp.Max(*values, evaluate=all(value.is_Number for value in values)) if len(values) > 1 else sp.Add(*values)

@@ -115,7 +115,7 @@ class _Prover:
     def _multiples_of_caps(self, support: set[Monomial]) -> Iterator[Vector]:
         ring = self._ring
         for cap in self._region.caps:
-            slack = ring.ratio(cap.limit - sp.Add(*cap.states)).top.compose(*self._change)
+            slack = ring.ratio(cap.limit - cap.total).top.compose(*self._change)
             indices = [ring.atoms.index(state) for state in cap.states]
             multipliers = set(support)
             for _ in range(2):
@@ -124,7 +124,7 @@ class _Prover:
                     raise NoClosedForm("the linear programme is too large")
             for multiplier in sorted(multipliers):
                 multiple = slack * ring.context.term(exp_vec=multiplier)
-                for sign in (1, -1) if cap.exact else (1,):
+                for sign in cap.sides:
                     yield {_ints(powers): sign * value for powers, value in multiple.terms()}
 
 

@@ -44,7 +44,7 @@ class _Draws:
         self._random = np.random.default_rng(0)
         self._shape = (_SAMPLES, len(symbols))
         self.best = np.empty(self._shape)
-        self._caps = [(list(map(symbols.index, cap.states)), float(cap.limit), cap.exact) for cap in region.caps]
+        self._caps = [(list(map(symbols.index, cap.states)), cap) for cap in region.caps]
         low, high = np.array([region.range_of(symbol) for symbol in symbols], float).reshape(-1, 2).T
         self._signed = low < 0
         self._centre = np.array([centre.get(symbol, 0) for symbol in symbols], float)
@@ -69,18 +69,20 @@ class _Draws:
         return self._inside(points * np.exp(spread * self._random.normal(size=self._shape)))
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
-        for columns, limit, exact in sorted(self._caps, key=lambda cap: cap[2]):
-            totals = points[:, columns].sum(axis=1, keepdims=True) + 1e-300
-            points[:, columns] *= limit / (totals if exact else np.maximum(totals, limit + 1e-300))
+        for columns, cap in sorted(self._caps, key=lambda pair: pair[1].sense != "<="):
+            totals = points[:, columns] @ np.array([*cap.weight_of.values()], float) + 1e-100
+            factors = float(cap.limit) / totals
+            factors = {"<=": np.minimum(factors, 1), "==": factors, ">=": np.maximum(factors, 1)}[cap.sense]
+            points[:, columns] *= factors[:, None]
         return points
 
 
 def _rounded(point: Mapping[sp.Symbol, float], digits: int, region: Region) -> Point:
     rounded = {symbol: sp.Rational(f"{value:.{digits}g}") for symbol, value in point.items()}
     for cap in region.caps:
-        gap = cap.limit - sum(rounded[state] for state in cap.states)
-        if cap.exact or gap < 0:
-            rounded[max(cap.states, key=rounded.__getitem__)] += gap
+        gap, largest = cap.gap(rounded), max(cap.states, key=rounded.__getitem__)
+        if any(side * gap < 0 for side in cap.sides):
+            rounded[largest] += gap / cap.weight_of[largest]
     return rounded
 
 

@@ -1,7 +1,7 @@
 """Where a claim is made: all of space, or the non-negative states with bounds on some of their sums."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple
 
 import sympy as sp
 
@@ -9,14 +9,34 @@ from fraccomp.spec.system import TIME
 
 
 class Cap(NamedTuple):
-    """The sum of `states` is at most `limit`, or equals it if `exact`."""
+    """The weighted sum of `states` stands in the relation `sense` to `limit`. Without `weights`, each is 1."""
 
     states: tuple[sp.Symbol, ...]
     limit: sp.Expr
-    exact: bool = False
+    sense: Literal["<=", "==", ">="] = "<="
+    weights: tuple[sp.Expr, ...] = ()
+
+    @property
+    def weight_of(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(zip(self.states, self.weights or [sp.S.One] * len(self.states), strict=True))
+
+    @property
+    def total(self) -> sp.Expr:
+        return sp.Add(*(weight * state for state, weight in self.weight_of.items()))
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """1 if it bounds the sum from above, -1 if from below, or both."""
+        return {"<=": (1,), "==": (1, -1), ">=": (-1,)}[self.sense]
+
+    def gap(self, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        return self.limit - self.total.xreplace(point)
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Cap":
+        return self._replace(limit=change(self.limit), weights=tuple(map(change, self.weights)))
 
     def relation(self) -> sp.Rel:
-        return (sp.Eq if self.exact else sp.Le)(sp.Add(*self.states), self.limit, evaluate=False)
+        return sp.Rel(self.total, self.limit, self.sense, evaluate=False)
 
 
 class Region(NamedTuple):
@@ -28,12 +48,12 @@ class Region(NamedTuple):
     def range_of(self, symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
         if symbol not in self.nonnegative and symbol != TIME:
             return -sp.oo, sp.oo
-        return sp.S.Zero, min((cap.limit for cap in self.caps if symbol in cap.states), default=sp.oo)
+        above = (cap for cap in self.caps if symbol in cap.states and 1 in cap.sides)
+        return sp.S.Zero, min((cap.limit / cap.weight_of[symbol] for cap in above), default=sp.oo)
 
     def holds(self, point: Mapping[sp.Symbol, sp.Rational]) -> bool:
-        gaps = [(cap.limit - sum(point[state] for state in cap.states), cap.exact) for cap in self.caps]
         signs = all(self.range_of(symbol)[0] <= value for symbol, value in point.items())
-        return signs and all(gap == 0 if exact else gap >= 0 for gap, exact in gaps)
+        return signs and all(side * cap.gap(point) >= 0 for cap in self.caps for side in cap.sides)
 
     def around(self, symbols: set[sp.Symbol]) -> "Region":
         """Without the caps that have nothing to do with these symbols."""

@@ -19,7 +19,6 @@ class Statement:
     reason: str
     point: Mapping[str, float] | None = None
     parts: tuple["Statement", ...] = ()
-    _general: bool = field(default=False, repr=False, compare=False)  # proved for all non-negative parameters
     _sampled: bool = field(default=False, repr=False, compare=False)  # undecided, though no point tried refutes it
 
     def __str__(self) -> str:

@@ -160,7 +160,8 @@ def _working_function(analysis: Analysis, home: Any) -> dict[str, sp.Expr]:
             if home.kind == "disease-free":
                 function = perron_function(analysis.reproduction, scenario)
             else:
-                function = readable(lyapunov.volterra_function(scenario, _exact(analysis, home), None))
+                point = _exact(analysis, home)
+        function = readable(lyapunov.volterra_function(scenario, point, lyapunov.volterra_weights(scenario, point)))
             if _statement(analysis, function, home, [home]).verdict != "refuted":
                 return {"V": function}
     return {}

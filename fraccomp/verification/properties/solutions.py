@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from scipy.integrate import solve_ivp
 
 from fraccomp import compiler
@@ -94,10 +93,11 @@ def positivity(subject: Subject) -> Plan:
         allowed = 1e-7 * noise(problem_at(subject, point), solution.t[-1], solution.y)
         _compare(subject, "", solution.t, solution.y, np.maximum(solution.y, 0), allowed, "at least ")
         for cap in own.visited.caps:
-            sums, limit = np.sum([solution[state.name] for state in cap.states], axis=0), float(cap.limit)
-            if sums.max() > (1 + 1e-7) * limit:
-                name = f"{sp.Add(*cap.states)} at t = {solution.t[sums.argmax()]:.6g}"
-                raise Mismatch(name, sums.max(), limit, relation="at most ")
+            sums = np.sum([float(weight) * solution[state.name] for state, weight in cap.weight_of.items()], axis=0)
+            side, limit = cap.sides[0], float(cap.limit)
+            if side * (sums[worst := (side * sums).argmax()] - limit) > 1e-7 * limit:
+                name = f"{cap.total} at t = {solution.t[worst]:.6g}"
+                raise Mismatch(name, sums[worst], limit, relation="at most " if side > 0 else "at least ")
 
     return against(over_solves(subject, check, 0.1), "no state falls below 0, and no sum passes its proved bound")
 

@@ -1,0 +1,112 @@
+"""All the theorems of a model, by name."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.symbolic.outcomes import NoClosedForm, NotDefined
+from fraccomp.symbolic.theorems import (
+    attraction,
+    boundedness,
+    disease_free,
+    existence,
+    local,
+    positivity,
+    refutations,
+    ulam_hyers,
+)
+from fraccomp.symbolic.theorems.points import Equilibrium, equilibria
+from fraccomp.symbolic.theorems.theorem import Theorem, Undecided
+from fraccomp.typeset.sentences import say
+
+MOST_STATES, MOST_NODES = 60, 6_000
+_NO_SUCH_POINT = "the model has none"
+
+WELL_POSEDNESS = {
+    "positivity": (positivity.TITLE, positivity.positivity),
+    "boundedness": (boundedness.TITLE, boundedness.boundedness),
+    "existence": (existence.TITLE, existence.existence),
+    "ulam_hyers": (ulam_hyers.TITLE, ulam_hyers.ulam_hyers),
+}
+
+_Named = Iterator[tuple[str, Theorem]]
+
+
+def well_posedness(analysis: Analysis) -> dict[str, Theorem]:
+    return {name: _attempted(analysis, title, prove) for name, (title, prove) in WELL_POSEDNESS.items()}
+
+
+def stability(analysis: Analysis) -> dict[str, Theorem]:
+    found = dict(_disease_free(analysis)) if analysis.scenario.system.infected else {}
+    if _is_small(analysis):
+        for point in equilibria(analysis):
+            found |= _of_an_equilibrium(analysis, point)
+    return found
+
+
+def _disease_free(analysis: Analysis) -> _Named:
+    def unless_refuted(theorem: Theorem) -> Theorem:
+        if theorem.verdict != "undecided":
+            return theorem
+        return _refuted(analysis, lambda _: refutations.infection_invades(analysis, theorem.title)) or theorem
+
+    yield "disease_free_local", unless_refuted(_attempted(analysis, disease_free.LOCAL, disease_free.local_stability))
+    theorem = _attempted(analysis, disease_free.GLOBAL, disease_free.global_stability)
+    bistable = None if theorem.applies else _refuted(analysis, refutations.infection_persists_below_one)
+    yield "disease_free_global", bistable or unless_refuted(theorem)
+    if bistable and theorem.verdict == "proved":
+        yield "disease_free_threshold", replace(theorem, title="a threshold for global stability")
+    if theorem.verdict == "undecided":
+        dies_out = _attempted(analysis, disease_free.EXTINCTION, disease_free.extinction)
+        yield from [("extinction", dies_out)] * (dies_out.verdict == "proved")
+
+
+def _of_an_equilibrium(analysis: Analysis, point: Equilibrium) -> _Named:
+    """One on the boundary is left out if it never exists, and so is its global stability unless that is proved."""
+    found: list[attraction.Attraction] = []
+
+    def prove_global(_: Analysis) -> Theorem | None:
+        if point.form is None and analysis.knows_all_equilibria():
+            return None
+        found.append(attraction.global_stability(analysis, point))
+        return found[0].theorem
+
+    everywhere = _attempted(analysis, local.title_of(point, "global"), prove_global) if point.is_population else None
+    if found and found[0].whenever_it_exists:
+        nearby = local.as_a_corollary(found[0].theorem, point)
+    else:
+        nearby = _attempted(analysis, local.title_of(point, "local"), lambda _: local.local_stability(analysis, point))
+    if not (point.empty and _NO_SUCH_POINT in nearby.claim):
+        yield f"{point.key}_local", nearby
+    if everywhere is not None and not found and not point.empty:
+        yield (
+            f"{point.key}_global",
+            _refuted(analysis, lambda _: refutations.does_not_attract(analysis, point)) or everywhere,
+        )
+    elif found:
+        yield f"{point.key}_global", found[0].theorem
+
+
+def _refuted(analysis: Analysis, refute: Callable[[Analysis], Theorem | None]) -> Theorem | None:
+    return found if (found := _attempted(analysis, "", refute)).verdict == "refuted" else None
+
+
+def _attempted(analysis: Analysis, title: str, prove: Callable[[Analysis], Theorem | None]) -> Theorem:
+    reason: str = f"the model has over {MOST_STATES} states, or over {MOST_NODES:,} symbols and operations"
+    try:
+        if _is_small(analysis):
+            if (theorem := prove(analysis)) is not None:
+                return theorem
+            reason = _NO_SUCH_POINT
+    except (Undecided, NoClosedForm) as obstacle:
+        reason = obstacle.args[0]
+    except NotDefined:
+        reason = "the model has no R0"
+    sentence = say("The question of @ is undecided, since @.", title, reason)
+    return Theorem(title, "undecided", False, (), False, [sentence], [sentence], analysis.scenario.system.names)
+
+
+def _is_small(analysis: Analysis) -> bool:
+    scenario = analysis.scenario
+    return len(scenario.states) <= MOST_STATES and node_count(*scenario.rates.values()) <= MOST_NODES

@@ -1,0 +1,161 @@
+"""The stability of the disease-free equilibrium."""
+
+from itertools import chain
+
+import sympy as sp
+
+from fraccomp.spec.functions import KINKS
+from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.epidemic.next_generation import at_point
+from fraccomp.symbolic.jacobian import jacobian
+from fraccomp.symbolic.one_sided import LimitAtZero
+from fraccomp.symbolic.regions.smoothness import first_jump, obstacle
+from fraccomp.symbolic.theorems import comparison
+from fraccomp.symbolic.theorems.boundedness import lasting_bounds, starting_conditions
+from fraccomp.symbolic.theorems.draft import Draft
+from fraccomp.symbolic.theorems.followers import say_they_follow, settle_without_infection
+from fraccomp.symbolic.theorems.jump import has_a_local_term
+from fraccomp.symbolic.theorems.matrices import is_metzler, is_stable
+from fraccomp.symbolic.theorems.points import name_of_point
+from fraccomp.symbolic.theorems.positivity import nonnegative_draft
+from fraccomp.symbolic.theorems.reduction import Reduction, among, cases_of_zeros, reduced, require_autonomous
+from fraccomp.symbolic.theorems.theorem import Attracts, DiesOut, Theorem, Undecided
+from fraccomp.typeset.sentences import joined, say
+
+LOCAL, GLOBAL = (f"{scope} stability of the disease-free equilibrium" for scope in ("local", "global"))
+EXTINCTION = "extinction of the infection"
+
+
+def local_stability(analysis: Analysis) -> Theorem:
+    draft = Draft(analysis)
+    reduction, r0 = require_a_threshold(draft), analysis.r0
+    draft.suppose(sp.Lt(r0, 1, evaluate=False))
+    new, transitions = matrix_names(analysis)
+    draft.say(
+        "@At @ the Jacobian is block triangular, since no infection arises without infection. The block of the infected "
+        "states is $@ - @$, where @ is non-negative and @ is a non-singular M-matrix. By the theorem of van den Driessche "
+        "and Watmough, its eigenvalues all have negative real parts if @, and one is real and positive if @. @Now apply @.",
+        joined(reduction.remark, " ") if reduction.remark else "",
+        *(name_of_point(analysis, 0), new, transitions, new, transitions, r0 < 1, r0 > 1),
+        _on_the_other_block(draft, reduction),
+        draft.lemma("linearisation"),
+    )
+    claim = say(
+        "the disease-free equilibrium @ is locally asymptotically stable@.@",
+        name_of_point(analysis, 0),
+        among([cap.relation() for cap in reduction.totals]),
+        "" if has_a_local_term(analysis.scenario) else say(" If @ instead, it is unstable.", r0 > 1),
+    )
+    return draft.theorem(LOCAL, [claim], Attracts(_point(draft, reduction), (), everywhere=False))
+
+
+def global_stability(analysis: Analysis) -> Theorem:
+    """Below R0 = 1 if that can be had, even with some rates held at the model's 0. Else below a lower threshold."""
+    drafts = (_global_draft(analysis, zeros) for zeros in cases_of_zeros(analysis.scenario))
+    found = chain([first := next(drafts)], drafts)
+    draft, claim, conclusion = next((x for x in found if sp.Lt(analysis.r0, 1) in x[0].assumptions.hypotheses), first)
+    return draft.theorem(GLOBAL, [claim], conclusion)
+
+
+def _global_draft(analysis: Analysis, zeros: list[sp.Symbol]) -> tuple[Draft, str, Attracts]:
+    draft = nonnegative_draft(analysis)
+    for symbol in zeros:
+        draft.assumptions.grants_zero(symbol)
+    reduction = require_a_threshold(draft)
+    _on_the_other_block(draft, reduction)
+    point = _point(draft, reduction)
+    logistic = settle_without_infection(draft, reduction.scenario, point)
+    start = _infection_dies_out(draft) + [sp.Gt(state, 0, evaluate=False) for state in logistic]
+    say_they_follow(draft, [x for x in point if x not in (*analysis.scenario.system.infected, *logistic)], logistic)
+    draft.steps.append(joined(draft.steps.pop(), say("As @, the equilibrium is also locally stable.", analysis.r0 < 1)))
+    claim = say(
+        "the disease-free equilibrium @ is globally asymptotically stable: it attracts every non-negative solution@.",
+        name_of_point(analysis, 0),
+        draft.starting_with(*start),
+    )
+    return draft, claim, Attracts(point, (), everywhere=True)
+
+
+def extinction(analysis: Analysis) -> Theorem:
+    """For a model whose uninfected states need not settle at one point, such as a closed population."""
+    draft, infected = nonnegative_draft(analysis), analysis.scenario.system.infected
+    require_autonomous(draft)
+    start = _infection_dies_out(draft)
+    scope = draft.starting_with(*start)
+    claim = say("@ tend@ to 0 along every non-negative solution@.", list(infected), "s" * (len(infected) == 1), scope)
+    return draft.theorem(EXTINCTION, [claim], DiesOut(infected))
+
+
+def matrix_names(analysis: Analysis) -> tuple[sp.Symbol, sp.Symbol]:
+    return analysis.notation.name("new infections", "F", "G"), analysis.notation.name("transitions", "V", "W", "Sigma")
+
+
+def require_a_threshold(draft: Draft) -> Reduction:
+    """The conditions under which the infected states' linearisation is stable just if R0 < 1."""
+    analysis, assumptions, reduction = draft.analysis, draft.assumptions, reduced(draft)
+    scenario, reproduction = analysis.scenario, analysis.reproduction
+    if (point := analysis.disease_free) is None:
+        raise Undecided("no disease-free equilibrium was found in closed form")
+    if jump := first_jump(assumptions):
+        raise Undecided(jump)
+    if not assumptions.share_an_operator(reproduction.infected):
+        raise Undecided("the infected states have different operators, or an order above 1")
+    # The formulas for F and V hold the branch, or the power, that the model's values choose.
+    powers = (x for rate in scenario.rates.values() for x in rate.atoms(sp.Pow) if not x.exp.is_Integer)
+    if any(rate.has(*KINKS) for rate in scenario.rates.values()) or any(
+        x.base.has(*reproduction.infected) for x in powers
+    ):
+        draft.general = False
+    healthy = LimitAtZero(reproduction.infected).at_zero
+    if not all(assumptions.grants_zero(healthy(scenario.rates[state])) for state in reproduction.infected):
+        raise Undecided("infection can arise where there is none")
+    rests = (healthy(rate).xreplace(point) for x, rate in reduction.scenario.rates.items())
+    if not all(map(assumptions.grants_zero, rests)) or not all(
+        assumptions.grants(x, strict=x != 0) or assumptions.grants(x) for x in point.values()
+    ):
+        raise Undecided("the disease-free point is no equilibrium")
+    decay = {at: -entry for at, entry in reproduction.transitions.items()}
+    if not (
+        all(map(assumptions.grants, reproduction.new.values()))
+        and is_metzler(decay, assumptions)
+        and is_stable(decay, reproduction.infected, assumptions)
+    ):
+        raise Undecided("the new infections and the transitions do not have the signs that make R0 a threshold")
+    return reduction
+
+
+def _point(draft: Draft, reduction: Reduction) -> dict[sp.Symbol, sp.Expr]:
+    return {state: (draft.analysis.disease_free or {})[state] for state in reduction.scenario.states}
+
+
+def _on_the_other_block(draft: Draft, reduction: Reduction) -> str:
+    scenario = reduction.scenario
+    healthy = LimitAtZero(scenario.system.infected).at_zero
+    if not (states := [state for state in scenario.states if state not in scenario.system.infected]):
+        return ""
+    slopes = jacobian([healthy(scenario.rates[state]) for state in states], states).todok()
+    entries = at_point(slopes, _point(draft, reduction), scenario)
+    if not is_stable(entries, states, draft.assumptions):
+        if any(
+            all(scenario.at(x) == 0 for at, x in entries.items() if at[side] == n)
+            for n in range(len(states))
+            for side in (0, 1)
+        ):
+            raise Undecided(
+                "an eigenvalue is 0: as in any closed population, the disease-free equilibrium is one of many"
+            )
+        raise Undecided("the equilibrium is not known to be stable even without infection")
+    triangular = all(row >= column for row, column in entries) or all(row <= column for row, column in entries)
+    if triangular:
+        values = dict.fromkeys(entries[at, at] for at in range(len(states)))
+        return say("The other block has the negative eigenvalue@ @. ", "s" * (len(values) > 1), list(values))
+    return say("The block of @ passes the Routh-Hurwitz test for all these values. ", states)
+
+
+def _infection_dies_out(draft: Draft) -> list[sp.Rel]:
+    bounds = lasting_bounds(draft)
+    caps = [each.spelt_out for each in bounds]
+    if reason := obstacle(draft.assumptions, caps):
+        raise Undecided(reason)
+    comparison.compare(draft, caps)
+    return starting_conditions(draft, bounds)

@@ -1,0 +1,63 @@
+"""Hypotheses in numbers: whether values meet them, and values that do."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+
+import sympy as sp
+
+from fraccomp.symbolic.arithmetic import in_floats
+
+_FACTORS = (0.9, 1.1, *(2.0 ** (side * n) for n in (1, 2, 4, 7, 12) for side in (-1, 1)))
+_MOST_MOVES = 12
+_ROUNDING = 1e-12
+_IN_PLACE_OF_ZERO = 0.1
+
+Values = Mapping[sp.Symbol, float]
+
+
+def holds(relation: sp.Rel, values: Values) -> bool:
+    return not _shortfall(relation.rel_op, in_floats(relation.lhs, values), in_floats(relation.rhs, values), _ROUNDING)
+
+
+class Search:
+    """For values that meet some relations, by scaling one at a time."""
+
+    def __init__(self, relations: Sequence[sp.Rel], movable: Iterable[sp.Symbol]) -> None:
+        used = set().union(*(each.free_symbols for each in relations))
+        tied = set().union(*(each.free_symbols for each in relations if isinstance(each, sp.Eq)))
+        self._movable, self._relations = [each for each in movable if each in used - tied], []
+        for each in relations:  # one at a time, where all must be below the same bound
+            parts = each.lhs.args if isinstance(each.lhs, sp.Max) and each.rel_op == "<" else [each.lhs]
+            self._relations += [sp.Rel(part, each.rhs, each.rel_op, evaluate=False) for part in parts]
+
+    def near(self, start: Values, margin: float = _ROUNDING) -> dict[sp.Symbol, float] | None:
+        """A strict inequality must hold by the share `margin` of its sides."""
+        values, shortfall = dict(start), self._shortfalls(start, margin)
+        for _ in range(_MOST_MOVES):
+            best = shortfall, values
+            for factor, symbol in product(_FACTORS, self._movable) if shortfall[0] else ():
+                moved = values | {symbol: float(f"{(values[symbol] or _IN_PLACE_OF_ZERO) * factor:.3g}")}
+                if not (best := min(best, (self._shortfalls(moved, margin), moved), key=lambda pair: pair[0]))[0][0]:
+                    break
+            if best[1] is values:
+                break
+            shortfall, values = best
+        return None if shortfall[0] else values
+
+    def _shortfalls(self, values: Values, margin: float) -> tuple[int, float]:
+        """How many are left from the first that fails, and by how much that does. A later one may need it to hold."""
+        for at, relation in enumerate(self._relations):
+            if gap := _shortfall(relation.rel_op, *(in_floats(side, values) for side in relation.args), margin):
+                return len(self._relations) - at, gap
+        return 0, 0.0
+
+
+def _shortfall(relation: str, left: float, right: float, margin: float) -> float:
+    """0 if it holds, and else a share of its sides."""
+    excess = (left - right) / (abs(left) + abs(right) or 1) * (-1 if ">" in relation else 1)
+    if math.isnan(excess):
+        return 2.0
+    if relation in "<>":
+        return max(0.0, excess + margin)
+    return max(0.0, (abs(excess) if relation == "==" else excess) - _ROUNDING)

@@ -1,0 +1,105 @@
+"""Solutions that start non-negative stay so."""
+
+import sympy as sp
+
+from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.symbolic.one_sided import is_finite
+from fraccomp.symbolic.proof.estimates import Estimates
+from fraccomp.symbolic.proof.region import Cap
+from fraccomp.symbolic.regions.bounds import Kind
+from fraccomp.symbolic.regions.smoothness import first_jump
+from fraccomp.symbolic.theorems.draft import Draft
+from fraccomp.symbolic.theorems.jump import has_a_local_term, require_one_jump
+from fraccomp.symbolic.theorems.theorem import Certificate, Stays, Theorem, Undecided
+from fraccomp.typeset.document import Derivative
+from fraccomp.typeset.sentences import say
+
+TITLE = "positivity"
+_LONGEST = 150  # nodes of a rate that is printed
+
+
+def positivity(analysis: Analysis) -> Theorem:
+    if refutation := _refutation(analysis):
+        return refutation
+    draft, states = nonnegative_draft(analysis), analysis.scenario.states
+    if jump := first_jump(draft.assumptions):
+        raise Undecided(f"{jump}, and so a solution need not be unique")
+    caps = tuple(draft.start)
+    within = say(" and @", [cap.relation() for cap in caps]) if caps else ""
+    rates = analysis.invariance.rates_at_zero
+    if draft.general:
+        draft.certificates += [Certificate(-x, sp.S.Zero, (*caps, Cap((x,), sp.S.Zero, "=="))) for x in states]
+    if shown := [x for x in states if rates[x] != 0 and node_count(rates[x]) <= _LONGEST]:
+        draft.say("Let no state be negative@. Where a state is 0, its own rate is", within)
+        for state in shown:
+            draft.show(Derivative(state), rates[state])
+        rest = [x for x in states if rates[x] == 0]
+        opening = say("and 0 for @. None of these is negative.", rest) if rest else "None of these is negative."
+    else:
+        opening = say("Where a state is 0 and none is negative@, its own rate is not negative.", within)
+    draft.say(
+        r"@@ Read $\mathbf{f}$ at the nearest point of that set. Should a state turn negative, then where it is least so "
+        r"far the formula for $\mathrm{D}$ makes its derivative negative@, while its rate is not. So the solution never "
+        "leaves the set, and solves the model as it stands.",
+        opening,
+        say(" Nor can @ rise at the bound.", [cap.total for cap in caps]) if caps else "",
+        " (at order 1, at some time before that)",
+    )
+    if has_a_local_term(analysis.scenario):
+        require_one_jump(draft)
+    claim = say("a solution that starts with no negative state@ keeps that property for as long as it exists.", within)
+    return draft.theorem(TITLE, [claim], Stays(draft.region, draft.region))
+
+
+def nonnegative_draft(analysis: Analysis) -> Draft:
+    """With the hypotheses under which no rate leads out of the non-negative states."""
+    draft, invariance, scenario = Draft(analysis), analysis.invariance, analysis.scenario
+    if not all(scenario.share_an_operator([state]) for state in scenario.states):
+        raise Undecided("above order 1 a state can overshoot 0")
+    bounds, grants = invariance.bounds, draft.assumptions.grants
+    needed = [each for each in bounds.found if each.kind == Kind.CAPACITY]
+    draft.assumptions.adopt(hypothesis for each in needed for hypothesis in each.hypotheses)
+    for state, rate in invariance.rates_at_zero.items():
+        statement = invariance.positivity[state]
+        if is_finite(rate) and grants(rate):
+            continue
+        if statement.verdict != "proved":
+            raise Undecided(say("the rate of @ is not known to keep it from falling below 0", state))
+        if not invariance.holds_everywhere(state):
+            needed = bounds.behind([*needed, *(x for x in bounds.found if x.lasts and rate.has(*x.cap.states))])
+            draft.assumptions.adopt(hypothesis for each in needed for hypothesis in each.hypotheses)
+        draft.general = draft.general and _is_nonnegative_within(draft, rate, [each.spelt_out for each in needed])
+    draft.start = [each.spelt_out for each in needed]
+    return draft
+
+
+def _is_nonnegative_within(draft: Draft, rate: sp.Expr, caps: list[Cap]) -> bool:
+    assumptions = draft.assumptions
+    constant, factors = assumptions.factors(rate)
+    doubtful = [each.expression for each in factors if each.power % 2 and assumptions.of(each.expression) is None]
+    if len(doubtful) != 1:
+        return False
+    rest = sp.Mul(constant, *(base**power for base, power in factors if base not in doubtful))
+    least = Estimates(assumptions, caps).lower(doubtful[0] if assumptions.shows(rest) else -doubtful[0])
+    return least != -sp.oo and assumptions.grants(least)
+
+
+def _refutation(analysis: Analysis) -> Theorem | None:
+    if has_a_local_term(analysis.scenario):
+        return None
+    for state, statement in analysis.invariance.positivity.items():
+        if statement.verdict == "refuted" and statement.point is not None and "t" not in statement.point:
+            draft = Draft(analysis, nonnegative=False)
+            draft.general = False
+            symbols = {each.name: each for each in analysis.scenario.states}
+            point = {state: 0.0} | {
+                symbols[name]: value for name, value in statement.point.items() if name != state.name
+            }
+            where = [sp.Eq(each, sp.Float(value), evaluate=False) for each, value in point.items()]
+            draft.say(
+                "At @, the rate of @ is negative. A solution that starts there turns negative at once.", where, state
+            )
+            claim = say("@ can turn negative although no state starts so.", state)
+            return draft.theorem(TITLE, [claim], None, "refuted")
+    return None

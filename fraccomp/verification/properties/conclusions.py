@@ -1,0 +1,143 @@
+"""What a theorem concludes, against the module's solutions and equilibria."""
+
+import math
+
+import numpy as np
+import sympy as sp
+
+from fraccomp.errors import SolverError
+from fraccomp.runtime.analysis.equilibria import Equilibrium
+from fraccomp.runtime.native.arrays import Floats
+from fraccomp.runtime.problem.problem import Problem
+from fraccomp.runtime.results.solution import Solution
+from fraccomp.symbolic.theorems.theorem import Attracts, DiesOut, Stays
+from fraccomp.symbolic.theorems.ulam_hyers import constant_of
+from fraccomp.typeset.document import starred
+from fraccomp.verification.findings import Mismatch, Unusable
+from fraccomp.verification.properties.solving import problem_at, time_for
+from fraccomp.verification.space import Point
+from fraccomp.verification.subject import Subject, beyond_doubt
+
+_LONG = 30  # of the model's shortest time scale
+_ERROR = 1e-6  # of a solution, as a share of its size
+_STEPS = 100
+_OF_THE_STEPS = 1.05  # what the rectangle rule's own error may add
+
+
+def check_solution(subject: Subject, conclusion: Stays, point: Point) -> None:
+    if not all(_excess(relation, point, np.array(point.states)[:, None]).max() <= 0 for relation in conclusion.start):
+        raise Unusable("the initial values are outside its region")
+    solution = _solved(subject, point, must_last=not conclusion.relations)
+    for relation in conclusion.relations:
+        if (excess := _excess(relation, point, solution.y, _ERROR)).max() > 0:
+            limit, sense = float(point.at(relation.rhs)), 1 if relation.rel_op == "<=" else -1
+            name = f"{relation.lhs} at t = {solution.t[excess.argmax()]:.6g}"
+            raise Mismatch(name, limit + sense * excess.max(), limit, relation="at most " if sense > 0 else "at least ")
+
+
+def check_equilibria(subject: Subject, conclusion: Attracts | DiesOut, point: Point) -> None:
+    others = [each for each in subject.equilibria_at(point) if each.y.min() >= 0]
+    if isinstance(conclusion, Attracts):
+        own = equilibrium_of(subject, conclusion, point)
+        if own.stable is False and not own.ill_posed:
+            raise Mismatch("the largest real part of its eigenvalues", own.eigenvalues.real.max(), 0, relation="below ")
+        if not conclusion.everywhere:
+            return
+        others = [each for each in others if not np.allclose(each.y, own.y, rtol=_ERROR, atol=0)]
+        if conclusion.weights:
+            _check_descent(subject, conclusion, point, own)
+            others = [each for each in others if all(each[state.name] > 0 for state in conclusion.weights)]
+    states = getattr(conclusion, "weights", None) or subject.system.infected
+    for other in others:
+        state = max(states, key=lambda each: other[each.name])
+        if other[state.name] > 0:
+            expected = own[state.name] if isinstance(conclusion, Attracts) else 0
+            raise Mismatch(f"{state} at an equilibrium", other[state.name], expected)
+
+
+def equilibrium_of(subject: Subject, conclusion: Attracts, point: Point) -> Equilibrium:
+    values = {state.name: float(point.at(value)) for state, value in conclusion.values.items()}
+
+    def matches(each: Equilibrium) -> bool:
+        scale = max(map(abs, values.values()), default=0)
+        same = all(math.isclose(each[x], value, rel_tol=1e-5, abs_tol=1e-12 * scale) for x, value in values.items())
+        return same and all(each[state.name] > 0 for state in conclusion.positive)
+
+    if (found := next(filter(matches, subject.equilibria_at(point)), None)) is None and not conclusion.positive:
+        found = next(filter(matches, subject.module.equilibria(**subject.arguments(point), guesses=[values])), None)
+    if found is None:
+        raise Unusable("the search does not find its equilibrium")
+    return found
+
+
+def check_ulam_hyers(subject: Subject) -> None:
+    """At the spec's values, with a small residual in every equation."""
+    problem = subject.problem
+    t_end = time_for(problem, 1.0, subject.t_end)
+    constant, size = float(constant_of(subject.analysis, t_end).value), np.abs(problem.initial).max() or 1.0
+    residual, exact = (
+        1e-7 * size / max(form.local + form.scale(t_end) for form in problem.forms),
+        _by_rectangles(problem, t_end, 0.0),
+    )
+    found = np.abs(_by_rectangles(problem, t_end, residual) - exact).max() / residual
+    if found > _OF_THE_STEPS * constant:
+        raise Mismatch(f"the response to a residual of 1, up to t = {t_end:g},", found, constant, relation="at most ")
+
+
+def _by_rectangles(problem: Problem, t_end: float, residual: float) -> Floats:
+    """Explicit in the memory, and by Newton's method in the local term."""
+    times, controls = np.linspace(0, t_end, _STEPS + 1), problem.controls.constants[0]
+    local, memory, order = np.array([(x.local, x.memory, x.order) for x in problem.state_forms]).T
+    weights = np.diff(times[:, None] ** order, axis=0) * memory / [math.gamma(each + 1) for each in order]
+    values, rates = np.tile(problem.initial, (len(times), 1)), np.zeros((len(times), len(local)))
+    for n, t in enumerate(times):
+        known = problem.initial + problem.slopes * t + (weights[:n][::-1] * rates[:n]).sum(axis=0)
+        values[n] = values[max(n - 1, 0)] if local.any() else known
+        for _ in range((4 if n else 12) * local.any()):
+            gap = values[n] - known - local * (problem.rates(t, values[n], controls) + residual)
+            values[n] -= np.linalg.solve(
+                np.eye(len(local)) - local[:, None] * problem.jacobian(t, values[n], controls), gap
+            )
+        rates[n] = problem.rates(t, values[n], controls) + residual
+    return values
+
+
+def _check_descent(subject: Subject, conclusion: Attracts, point: Point, equilibrium: Equilibrium) -> None:
+    """From a start around the equilibrium, Volterra's function never passes its first value."""
+    if conclusion.totals or not conclusion.weights:
+        return
+    random, states = np.random.default_rng(list(point.dials)), conclusion.weights
+    least = min((equilibrium[state.name] for state in conclusion.positive), default=1.0)
+    start = {state: float(f"{(equilibrium[state.name] or least) * np.exp(random.normal()):.3g}") for state in states}
+    solution = _solved(subject, Point(point.scenario, {**point.drawn, **start}, point.dials, initial=True))
+    at = point.at.where({starred(state): equilibrium[state.name] for state in states})
+    values, size = np.zeros(len(solution.t)), 0.0
+    for state, weight in states.items():
+        path, star = np.maximum(solution[state.name], 1e-300), equilibrium[state.name]
+        values += float(at(weight)) * (path - star - star * np.log(path / star) if star else path)
+        size += float(at(weight)) * path.max()
+    if values.max() > values[0] + _ERROR * size:
+        name = f"its Lyapunov function at t = {solution.t[values.argmax()]:.6g}"
+        raise Mismatch(
+            name, values.max(), values[0], at={x.name: value for x, value in start.items()}, relation="at most "
+        )
+
+
+def _solved(subject: Subject, point: Point, *, must_last: bool = False) -> Solution:
+    t_end = time_for(problem_at(subject, point), _LONG, subject.t_end)
+    try:
+        with beyond_doubt():
+            return subject.module.solve(t_end, tol=1e-8, **subject.arguments(point))
+    except SolverError as error:
+        if not must_last:
+            raise
+        raise Mismatch("the time up to which the solution is found", error.time, t_end) from None
+
+
+def _excess(relation: sp.Rel, point: Point, values: Floats, error: float = 1e-12) -> Floats:
+    """By how much a linear relation is broken at each time, beyond this share of the states' sizes."""
+    states, limit = point.scenario.states, float(point.at(relation.rhs))
+    weights = np.array([float(point.at(relation.lhs.coeff(state))) for state in states])
+    gap = weights @ values - limit
+    slack = error * (abs(limit) or np.abs(values).max()) if relation.rel_op != ">" else -1e-300
+    return {"<=": gap, "==": np.abs(gap)}.get(relation.rel_op, -gap) - slack
