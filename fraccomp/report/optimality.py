@@ -70,7 +70,8 @@ class OptimalitySystem:
             yield f"Each right side is the Hamiltonian's derivative by the state. D* is {adjoint}."
             for state in states:
                 yield Formula(
-                    AdjointRate(self._costates[state]), self._named(by_differences(self._optimality.slopes[state], self._scenario))
+                    AdjointRate(self._costates[state]),
+                    self._named(by_differences(self._optimality.slopes[state], self._scenario)),
                 )
 
     def _transversality(self) -> Iterator[Block]:
@@ -84,7 +85,7 @@ class OptimalitySystem:
                 continue
             if priced:
                 yield _with_terminal_cost(local, order, _order_text(operator))
-                yield from (Formula(label(f"Phi_{state}"), slopes[state]) for state in priced)
+                yield from (Formula(label(_unused(f"Phi_{state}", self._taken)), slopes[state]) for state in priced)
             if len(priced) < len(states):
                 yield _without_terminal_cost(local, "other " * bool(priced))
 
@@ -94,14 +95,14 @@ class OptimalitySystem:
             slope = self._named(law.slope)
             if law.kind == Kind.NONE:
                 yield f"No closed form was found for {control}. It is found numerically, from the slope:"
-                yield Formula(label(f"H_{control}"), slope)
+                yield Formula(label(_unused(f"H_{control}", self._taken)), slope)
             elif law.kind == Kind.BANG_BANG:
                 low, high = map(formula_text, self._system.controls[control])
                 yield (
                     f"The Hamiltonian is linear in {control}, which is {low} where this switching function is "
                     f"positive and {high} where it is negative. Where it stays 0, the control is singular."
                 )
-                yield Formula(label(f"sigma_{control}"), slope)
+                yield Formula(label(_unused(f"sigma_{control}", self._taken)), slope)
             else:
                 yield Formula(control, self._named(law.value))
 

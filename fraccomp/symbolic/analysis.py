@@ -9,7 +9,7 @@ import sympy as sp
 
 from fraccomp.errors import FraccompError
 from fraccomp.symbolic.conservation import Total, conserved_totals
-from fraccomp.symbolic.contraction import lipschitz_bound
+from fraccomp.symbolic.contraction import Ranges, jacobian_ranges, lipschitz_bound
 from fraccomp.symbolic.control.optimality import Optimality
 from fraccomp.symbolic.epidemic.radius import Radius, spectral_radius
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
@@ -24,6 +24,7 @@ from fraccomp.symbolic.shortening import Shortening
 from fraccomp.typeset.document import label
 
 _MOST_SHORTHANDS = 20
+_ENDEMIC = 1e6  # a reproduction number at which to choose the signs of factors, so that they read R0 - 1
 
 
 class Analysis:
@@ -51,8 +52,13 @@ class Analysis:
         return Invariance(self.scenario, self.flows)
 
     @cached_property
+    def jacobian_ranges(self) -> Ranges:
+        """On the region that holds the initial values."""
+        return jacobian_ranges(self.scenario, self.invariance.visited, Estimates(*self.invariance.on_visited()))
+
+    @cached_property
     def lipschitz_bound(self) -> float:
-        return lipschitz_bound(self.scenario, self.invariance.visited, Estimates(*self.invariance.on_visited()))
+        return lipschitz_bound(self.jacobian_ranges)
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -75,6 +81,7 @@ class Analysis:
         numbered = enumerate(radii, start=0 if len(radii) == 1 else 1)
         strains = {label(f"{self.r0_stem}_{index}"): radius for index, radius in numbered}
         self.notation.definitions |= {name: radius.value for name, radius in strains.items()}
+        self.scenario.named |= dict.fromkeys(strains, _ENDEMIC)
         return strains
 
     @cached_property

@@ -1,6 +1,7 @@
 """A Lipschitz bound on the rates, and the contraction condition that gives one solution and no other."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from fraccomp.symbolic.scenario import Scenario
 
 _MOST_NODES = 60_000
 
+Ranges = dict[tuple[int, int], tuple[float, float]]
+_UNBOUNDED: Ranges = {(0, 0): (-math.inf, math.inf)}
+
 
 class Contraction(NamedTuple):
     """`constant` is L (c0 + c1 T^a / Gamma(a + 1)), and `longest` the T at which that reaches 1."""
@@ -36,22 +40,30 @@ def switches_on_states(scenario: Scenario, *others: sp.Expr) -> bool:
     return any(not isinstance(jump, sp.Eq | sp.Ne) and jump.has(*scenario.states) for jump in found)
 
 
-def lipschitz_bound(scenario: Scenario, region: Region, estimates: Estimates) -> float:
-    """In the maximum norm. Infinite where none is found. The estimates serve where a denominator has a lower bound."""
+def jacobian_ranges(scenario: Scenario, region: Region, estimates: Estimates) -> Ranges:
+    """The least and the greatest of each entry. The estimates serve where a denominator has a lower bound."""
     if node_count(*(slope for row in scenario.slopes.values() for slope in row.values())) > _MOST_NODES:
         raise NoClosedForm("the Jacobian is past the bound on size")
     if switches_on_states(scenario):
-        return math.inf
-    largest = sp.S.Zero
-    for row in scenario.slopes.values():
-        total = sp.S.Zero
-        for slope in row.values():
-            if (bound := magnitude(scenario.at(slope), region)) == sp.oo:
-                bound = max(scenario.number(estimates.upper(side * slope)) for side in (1, -1))
-            if not math.isfinite(total := total + bound):
-                return math.inf
-        largest = max(largest, total)
-    return float(largest)
+        return _UNBOUNDED
+    ranges, place = {}, {state: at for at, state in enumerate(scenario.states)}
+    for row, slopes in scenario.slopes.items():
+        for column, slope in slopes.items():
+            low, high = map(float, value_range(scenario.at(slope), region))
+            low = scenario.number(estimates.lower(slope)) if low == -math.inf else low
+            high = scenario.number(estimates.upper(slope)) if high == math.inf else high
+            ranges[place[row], place[column]] = low, high
+            if not math.isfinite(high) or not (row == column or math.isfinite(low)):
+                return _UNBOUNDED
+    return ranges
+
+
+def lipschitz_bound(ranges: Ranges) -> float:
+    """In the maximum norm. Infinite where none is found."""
+    sums: dict[int, float] = defaultdict(float)
+    for (row, _), (low, high) in ranges.items():
+        sums[row] += max(-low, high) if math.isfinite(low) else math.inf
+    return max(sums.values(), default=0.0)
 
 
 def logarithmic_norm(assumptions: Assumptions, caps: Iterable[Cap], *, by_columns: bool) -> sp.Expr:

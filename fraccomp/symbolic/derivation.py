@@ -15,7 +15,7 @@ from fraccomp.errors import FraccompError, warn
 from fraccomp.spec.loading import load_spec
 from fraccomp.spec.model import Model
 from fraccomp.spec.system import System
-from fraccomp.symbolic import characteristic, compound_matrix, contraction, lyapunov
+from fraccomp.symbolic import characteristic, compound_matrix, contraction, gronwall, lyapunov
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.conservation import sum_of
@@ -173,9 +173,7 @@ class Derivation:
     @_bounded("the Ulam-Hyers constant")
     def ulam_hyers_constant(self, t_end: float | None = None) -> float:
         """A function with a residual of at most e up to t_end stays within this times e of the solution."""
-        from fraccomp.symbolic.theorems.ulam_hyers import constant_of
-
-        value = constant_of(self._analysis, self._end_time(t_end, "The Ulam-Hyers constant")).value
+        value = gronwall.ulam_hyers_constant(self._analysis, self._end_time(t_end, "The Ulam-Hyers constant")).value
         if value == math.inf:
             warn("The Ulam-Hyers constant is given as infinite, since no small enough bound on the Jacobian was found.")
         elif float(value) == math.inf:

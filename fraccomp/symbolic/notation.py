@@ -1,7 +1,7 @@
 """Names for what formulas abbreviate. None is a name of the model's."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count
 
 import sympy as sp
@@ -16,14 +16,14 @@ class Notation:
         self._chosen: dict[object, sp.Symbol] = {}
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
 
-    def name(self, purpose: object, *choices: str) -> sp.Symbol:
+    def name(self, purpose: object, *choices: str, varies: bool = False) -> sp.Symbol:
         """The first of the choices that is free, or else the first with a number. A purpose keeps its name."""
         if purpose not in self._chosen:
             stem = choices[0].partition("_")[0]
             options = chain(choices, (f"{stem}_{n}" for n in count(1)))
             name = next(each for each in options if _as_read(each) not in self._taken)
             self._taken.add(_as_read(name))
-            self._chosen[purpose] = label(name)
+            self._chosen[purpose] = label(name, varies=varies)
         return self._chosen[purpose]
 
     def stem(self, purpose: object, *choices: str) -> str:
@@ -35,14 +35,16 @@ class Notation:
             self._chosen[purpose] = label(stem)
         return self._chosen[purpose].name
 
-    def abbreviation(self, expression: sp.Expr, *choices: str) -> sp.Symbol:
-        symbol = self.name(expression, *choices)
+    def abbreviation(self, expression: sp.Expr, *choices: str, varies: bool = False) -> sp.Symbol:
+        symbol = self.name(expression, *choices, varies=varies)
         self.definitions[symbol] = expression
         return symbol
 
-    def spelt_out(self, expression: sp.Expr) -> sp.Expr:
-        while not expression.free_symbols.isdisjoint(self.definitions):
-            expression = substitution(self.definitions)(expression)
+    def spelt_out(self, expression: sp.Expr, more: Mapping[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
+        """A definition may use others."""
+        replace = substitution({**self.definitions, **(more or {})})
+        while (replaced := replace(expression)) != expression:
+            expression = replaced
         return expression
 
 

@@ -20,6 +20,7 @@ _MOST_ATOMS = 250
 _MOST_TERMS = 3_000
 _MOST_WORK = 3_000_000  # products of two terms
 _HIGHEST_DEGREE = 32
+_MOST_TERMS_REGROUPED = 40
 _TOO_LARGE = "the algebra is past the bound on size"
 
 Polynomial: TypeAlias = fmpq_mpoly
@@ -204,26 +205,23 @@ def factored(ring: Ring, ratio: Ratio, scenario: Scenario) -> sp.Expr:
 
 
 def _regrouped(total: sp.Expr, ring: Ring, scenario: Scenario) -> sp.Expr:
-    """Open the whole sums whose terms cancel, as in mu + phi sigma - sigma (mu + phi), and gather a state's terms."""
+    """Open the whole sums whose terms cancel, as in mu + phi sigma - sigma (mu + phi), or gather a state's terms."""
     sums = [atom for atom in ring.atoms if atom.is_Add and total.has(atom)]
-    if not sums or not total.is_Add:
+    if not total.is_Add or len(total.args) > _MOST_TERMS_REGROUPED or not any(atom.is_Add for atom in ring.atoms):
         return total
-    options = [total]
-    if any(term.could_extract_minus_sign() for term in total.args):
-        links = [(one, other) for one in sums for other in sums if one.free_symbols & other.free_symbols]
-        for group in connected_components((sums, links)):
-            with suppress(NoClosedForm):
-                opened = Ring([total], {*sums} - {*group}, _MOST_WORK // 100)
-                if len((ratio := opened.ratio(total)).top) < len(total.args):
-                    options.append(factored(opened, ratio, scenario))
-                    break
-    if len(options) == 1 and (state := next((each for each in scenario.states if total.has(each)), None)):
-        coefficients = ring.coefficients(ring.ratio(total).top, ring.atoms.index(state)) if state in ring.atoms else []
-        parts = (
-            factored(ring, Ratio(each, ring.one), scenario) * state**n for n, each in enumerate(coefficients) if each
-        )
-        options += [sp.Add(*parts)] * bool(coefficients)
-    return min(options, key=node_count)
+    if not sums:  # SymPy has opened them itself, and what is left may have factors
+        return tidy(total, scenario)
+    links = [(one, other) for one in sums for other in sums if one.free_symbols & other.free_symbols]
+    for group in connected_components((sums, links)) if any(x.could_extract_minus_sign() for x in total.args) else ():
+        with suppress(NoClosedForm):
+            opened = Ring([total], {*sums} - {*group}, _MOST_WORK // 100)
+            top = (ratio := opened.ratio(total)).top
+            if len(top) <= len(total.args) or (len(top) <= 2 * len(total.args) and min(top.coeffs()) > 0):
+                return factored(opened, ratio, scenario)
+    state = next((each for each in (*scenario.states, *scenario.named) if each in ring.atoms and total.has(each)), None)
+    coefficients = [] if state is None else ring.coefficients(ring.ratio(total).top, ring.atoms.index(state))
+    parts = [factored(ring, Ratio(x, ring.one), scenario) * state**n for n, x in enumerate(coefficients) if x != 0]
+    return min(total, sp.Add(*parts), key=node_count) if parts else total
 
 
 def _natural_scale(factor: Polynomial) -> fmpq:

@@ -22,6 +22,7 @@ class Scenario:
         self.states = system.states
         self.given = numbers_in(params, "params", (*system.parameters, *system.controls))
         self.initial = {**system.initial, **numbers_in(initial, "initial", system.states)}
+        self.named: dict[sp.Symbol, float] = {}  # typical values of abbreviations, for signs
 
     @cached_property
     def rates(self) -> dict[sp.Symbol, sp.Expr]:
@@ -91,12 +92,16 @@ class Scenario:
         """A typical value, for signs: every symbol that is 0, or has no value, is taken as a little above 0."""
         if nearby:
             return in_floats(expression, {symbol: 0.99 * self._probes[symbol] for symbol in expression.free_symbols})
-        return in_floats(expression, _Probes({**self._probes, **point}) if point else self._probes)
+        more = {**self.named, **(point or {})}
+        return in_floats(expression, _Probes(self._probes | more) if more else self._probes)
 
-    def with_equations(self, equations: Mapping[sp.Symbol, sp.Expr]) -> "Scenario":
-        """The same values and operators, with other right sides for some or all of the states."""
+    def with_equations(self, equations: Mapping[sp.Symbol, sp.Expr], like: sp.Symbol | None = None) -> "Scenario":
+        """The same values and operators, with other right sides for some of the states. A new state is `like` one."""
         system = self.system
-        operators, initial = ({state: each[state] for state in equations} for each in (system.operators, self.initial))
+        operators, initial = (
+            {state: each[state if state in each else like] for state in equations}
+            for each in (system.operators, self.initial)
+        )
         infected = tuple(state for state in system.infected if state in equations)
         changed = replace(system, equations=equations, operators=operators, initial=initial, infected=infected)
         return Scenario(changed, self.given)

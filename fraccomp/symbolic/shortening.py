@@ -12,7 +12,8 @@ from fraccomp.symbolic.polynomials import Ring, tidy
 from fraccomp.symbolic.scenario import Scenario
 
 _MOST_NODES = 1_500
-_MOST_REPLACED = 6  # parameters that a reproduction number may stand in for
+_MOST_TERMS_GATHERED = 12
+_MOST_REPLACED = 4  # parameters that a reproduction number may stand in for
 
 
 class Shortening:
@@ -36,14 +37,16 @@ class Shortening:
 
     def by_r0(self, expression: sp.Expr) -> sp.Expr:
         """Or, if that is shorter, with a reproduction number in place of one of its factors: d R0 for a long ratio."""
-        options, whole = [expression], {*self._sums.values(), *self._shares}
+        options = [expression]
         for parameter, value in self._stand_ins if node_count(expression) <= _MOST_NODES else ():
             if expression.has(parameter):
-                options.append(tidy(expression.xreplace({parameter: value}), self._scenario, whole))
-        return min(options, key=lambda each: node_count(self(each)))
+                wholes = ({*self._sums.values(), *self.shares}, self.shares)[: 1 + bool(self._sums)]
+                options += [tidy(expression.xreplace({parameter: value}), self._scenario, each) for each in wholes]
+        best = min(options, key=lambda each: node_count(self(each)))
+        return min(best, best.replace(lambda x: x.is_Add, _gains_less_losses), key=lambda each: node_count(self(each)))
 
     @cached_property
-    def _shares(self) -> set[sp.Expr]:
+    def shares(self) -> set[sp.Expr]:
         """Such as 1 - u."""
         sums = (total for rate in self._scenario.rates.values() for total in rate.atoms(sp.Add))
         return {
@@ -63,4 +66,12 @@ class Shortening:
         top, bottom = ring.ratio(formula)
         for at, atom in enumerate(ring.atoms):
             if top.degrees()[at] == 1 and not bottom.degrees()[at] and top.subs({at: 0}).is_zero():
-                yield from [atom] * (formula.count(atom) == 1 and atom in sp.Mul.make_args(formula))
+                yield atom
+
+
+def _gains_less_losses(total: sp.Expr) -> sp.Expr:
+    """With the common factor of each taken out: K a e - m (K a h + 1)."""
+    losses, gains = sp.sift(total.args, lambda term: term.could_extract_minus_sign(), binary=True)
+    if not (gains and losses) or total.atoms(sp.Float) or len(total.args) > _MOST_TERMS_GATHERED:
+        return total
+    return sp.factor_terms(sp.Add(*gains)) - sp.factor_terms(sp.Add(*(-term for term in losses)))

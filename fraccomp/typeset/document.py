@@ -132,9 +132,12 @@ def terms_of(expression: sp.Expr) -> Sequence[sp.Expr]:
     return expression.as_ordered_terms() if expression.is_Add else [expression]
 
 
-def label(name: str) -> sp.Symbol:
-    """A symbol of the document's own, which differs from any of the modeller's by that name."""
-    return sp.Symbol(name, label=True)
+def label(name: str, *, varies: bool = False) -> sp.Symbol:
+    """A symbol of the document's own, which differs from any of the modeller's by that name.
+
+    One that `varies` is set as a state is, after the rates in a product.
+    """
+    return sp.Symbol(name, label=True, **{"varies": True} if varies else {})
 
 
 def starred(state: sp.Symbol) -> sp.Symbol:

@@ -118,17 +118,9 @@ class Setter(LatexPrinter):
     def _place_in_product(self, factor: sp.Expr) -> tuple:
         base, names = factor.as_base_exp()[0], [symbol.name.removesuffix(STAR) for symbol in factor.free_symbols]
         states = [self._states[name] for name in names if name in self._states]
-        kind = (
-            0 if factor.is_Number else 3 if states else 2 if self._costates.keys() & names and not base.is_Symbol else 1
-        )
-        return (
-            kind,
-            isinstance(base, Call),
-            not base.is_Symbol,
-            self._costates.keys().isdisjoint(names),
-            states[:1] * base.is_Symbol,
-            sp.default_sort_key(base),
-        )
+        varies = states or any("varies" in symbol.assumptions0 for symbol in factor.free_symbols)
+        kind = 0 if factor.is_Number else 3 if self._costates.keys() & names else 2 if varies else 1
+        return kind, not base.is_Symbol, states[:1] * base.is_Symbol, sp.default_sort_key(base)
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         if symbol.name == "Hamiltonian":
@@ -142,9 +134,16 @@ class Setter(LatexPrinter):
 
     def _print_Mul(self, product: sp.Expr) -> str:
         coefficient, rest = with_numbers_in_front(product).as_coeff_Mul()
+        calls, others = sp.sift(sp.Mul.make_args(rest), lambda each: isinstance(each, Call), binary=True)
+        if calls and (others or coefficient != 1):  # after the fraction, and not in it
+            front = self._fraction(coefficient, others)
+            return rf"{'-' if front == '- 1' else front} \, {self._product(calls, alone=False)}"
+        return self._fraction(coefficient, sp.Mul.make_args(rest))
+
+    def _fraction(self, coefficient: sp.Expr, factors: Sequence[sp.Expr]) -> str:
         above: list[sp.Expr] = []
         below: list[sp.Expr] = []
-        for factor in sorted([abs(coefficient), *sp.Mul.make_args(rest)], key=self._place_in_product):
+        for factor in sorted([abs(coefficient), *factors], key=self._place_in_product):
             if factor.is_Rational:
                 above, below = [*above, sp.Integer(factor.p)], [*below, sp.Integer(factor.q)]
             elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:

@@ -38,6 +38,7 @@ _PAGE = 47  # em
 _PAGE_INCHES = 7.5  # of a figure that takes the whole width
 _LONG_CELL = 40
 _MOST_ROWS_OF_A_BOX = 40
+_MOST_ROWS_KEPT_TOGETHER = 12
 
 
 def as_latex(document: Document, figures: str = ".") -> str:
@@ -111,7 +112,10 @@ def _table(table: Table, prose: Prose) -> str:
         and sum(widths[:-1]) < 0.7 * _PAGE
     )
     columns = "l" * (len(widths) - 1) + (rf"p{{{0.96 - sum(widths[:-1]) / _PAGE:.2f}\linewidth}}" if wraps else "l")
-    rows = [" & ".join(_cell(cell, prose) for cell in row) + r" \\" for row in everything]
+    rows = [
+        " & ".join(_cell(cell, prose) for cell in row) + r" \\" + "*" * (len(everything) <= _MOST_ROWS_KEPT_TOGETHER)
+        for row in everything
+    ]
     rows[0] += r" \hline" * bool(table.headings)
     if not wraps and sum(widths) > _PAGE and len(rows) <= _MOST_ROWS_OF_A_BOX:
         return "\n".join(

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from html import escape
+from unicodedata import normalize
 from xml.etree import ElementTree
 
 from fraccomp.typeset.document import printable
@@ -31,10 +32,13 @@ def _tree(tex: str) -> ElementTree.Element:
         text = node.text or ""
         if node.tag == "mtext" and text.startswith("@"):  # browsers would take text for a space between operators
             node.tag, node.attrib = "mi", {"mathvariant": "normal"}
+        elif len(text) == 1 and "\U0001d400" <= text <= "\U0001d433":  # the page's font has no bold letters
+            node.text, node.attrib = normalize("NFKC", text), {"mathvariant": "normal", "style": "font-weight:bold"}
         elif node.tag == "mo" and text.isalpha():  # browsers would space a function's name as an operator
             node.tag = "mi"
         elif (
             node.tag == "mi"
+            and node.get("mathvariant") != "normal"
             and node.attrib.pop("mathvariant", "") != "italic"
             and len(text) == 1
             and "\u0391" <= text <= "\u03a9"

@@ -11,7 +11,8 @@ from fraccomp.typeset.text import formula_text
 
 _IN_A_TERMINAL = [
     (r"\\(?:mathbf|mathrm|mathcal|text|operatorname)\{([^{}]*)\}", r"\1"),
-    (r"\\[,;]|\\left|\\right", ""),
+    (r"\\, ", ""),
+    (r"\\lvert | \\rvert", "|"),
     (r"\\le\b", "<="),
     (r"\\ge\b", ">="),
     (r"\\to\b", "->"),
@@ -19,7 +20,7 @@ _IN_A_TERMINAL = [
     (r"\\infty\b", "oo"),
     (r"\\nabla\b", "grad"),
     (r"\\int_0\^t", "integral from 0 to t of"),
-    (r"\\\|", "|"),
+    (r"\\varepsilon", "epsilon"),
     (r"\^\{?\*\}?", "*"),
     (r"\^\{([^{}]{2,})\}", r"^(\1)"),
     (r"[\\{}]", ""),

@@ -127,7 +127,7 @@ def _lines(block: Block) -> Iterator[str]:
 
 
 def _formula(formula: Formula) -> Iterator[str]:
-    left, right, value, relation = formula
+    left, right, value, relation = formula._replace(relation=formula.relation.replace("==", "="))
     start = f"    {_cell(left)}"
     ending = "" if value is None or (right is not None and right.is_Number) else f" = {number_text(value)}"
     if right is None:

@@ -1,6 +1,7 @@
 """fraccomp analyze."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -15,6 +16,15 @@ S, I, beta, loss, t = map(sp.Symbol, ["S & 5%", "I\x1b[2J", "β_{1}", r"\input{s
 incidence = beta * (2 + sp.cos(t)) * S * I
 model = Model({S: 1 - incidence - S, I: incidence - loss * I}, None, {beta: 1, loss: 2}, {S: 1, I: 1}, infected=[I],
               name="<a> $b$ #c")
+"""
+TAKEN = """
+import sympy as sp
+from fraccomp import Caputo, Model
+S, E, I, a_1, a_2, c_2, k_1, N, F, K, R_0, U = sp.symbols("S E I a_1 a_2 c_2 k_1 N F K R_0 U")
+new, treated = F * S * I / (1 + K * I), U * I / (1 + R_0 * I)
+equations = {S: N - new - c_2 * S, E: new - (a_1 + c_2 + k_1) * E, I: a_1 * E - (a_2 + c_2) * I - treated}
+values = dict.fromkeys((a_1, a_2, c_2, k_1, N, K, R_0, U), 0.1) | {F: 2}
+model = Model(equations, Caputo(0.9), values, {S: 1, E: 0, I: 1}, infected=[E, I])
 """
 
 
@@ -90,3 +100,17 @@ def test_names_stay_text(analyze, tmp_path):
 def test_bad_flags(analyze, flags, message):
     result = analyze(BUTT, *flags)
     assert (result.returncode, result.stdout) == (2, "") and message in result.stderr
+
+
+def test_no_abbreviation_takes_a_name_of_the_models(analyze, tmp_path):
+    (tmp_path / "taken.py").write_text(TAKEN)
+    result = analyze("taken.py")
+    defined = set(re.findall(r"^    (\w+)(?:\[.*\])? = ", result.stdout, re.MULTILINE))
+    assert result.returncode == 0 and len(defined) > 8
+    assert defined.isdisjoint({"a_1", "a_2", "c_2", "k_1", "N", "F", "K", "R_0", "U"})
+
+
+def test_json_holds_the_theorems(analyze):
+    theorem = json.loads(analyze(BUTT, "--json").stdout)["theorems"]["endemic_global"]
+    assert (theorem["verdict"], theorem["general"], theorem["applies"]) == ("proved", True, True)
+    assert theorem["hypotheses"][-1].endswith("> 1") and "lemma" in " ".join(theorem["proof"])

@@ -80,7 +80,7 @@ def weights_off(table, places, share):
         ("totals", "symbolic.analysis.conserved_totals", lambda totals, rates: [dict.fromkeys([*rates][:2], sp.S.One)]),
         ("jacobian", "symbolic.jacobian.partial_derivative", lambda value, node, _: -value if node.is_Pow else value),
         ("r0", "symbolic.epidemic.radius.largest", lambda value, _: value * sp.Rational(1001, 1000)),
-        ("adjoint", "symbolic.control.optimality.collected", lambda value, _: -value),
+        ("adjoint", "symbolic.control.optimality.by_differences", lambda value, *_: -value),
         ("control_laws", "symbolic.control.laws._clipped", lambda law, value, bounds: sp.Max(bounds[0], value)),
         ("equilibria", "symbolic.equilibria.factored", lambda value, *_: value * sp.Rational(1000001, 1000000)),
         ("series", "symbolic.series.powers._factorial", lambda value, power: value * (1.1 if power > 1.5 else 1)),

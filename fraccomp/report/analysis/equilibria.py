@@ -66,7 +66,7 @@ def _closed_forms(study: Study) -> Iterator[Block]:
         if free := [state for state, value in form.values.items() if value == state != form.unknown]:
             yield from _closed_form(study, form, say("A continuum of equilibria, with any @,", free))
     if complete:
-        yield "Eliminating one state after another shows that, but for special values of the parameters, there is no other."
+        yield "Elimination shows that there is no other equilibrium, except at special values of the parameters."
     else:
         yield "Others have no closed form. The table rests on a numerical search, which can miss an equilibrium."
 
@@ -160,7 +160,9 @@ def _characteristic_formulas(study: Study) -> Iterator[Block]:
     analysis = study.analysis
     factors = characteristic_factors(study.scenario, analysis.disease_free or {}).values()
     opening = say("At @, the characteristic polynomial has", name_of_point(analysis, 0))
-    if roots := list(dict.fromkeys(study.short(-each[0]) for each in factors if len(each) == 1)):
+    if roots := list(
+        dict.fromkeys(study.short(analysis.shortened.by_r0(-each[0])) for each in factors if len(each) == 1)
+    ):
         opening = say("@ the root@ @", opening, "s" * (len(roots) > 1), roots)
     longer = [each for each in factors if each[1:]]
     for index, coefficients in enumerate(longer):

@@ -25,6 +25,8 @@ def lyapunov_functions(study: Study) -> Iterator[Block]:
     stable = [(index, each) for index, each in enumerate(study.equilibria, start=1) if each.stable is True]
     if study.is_small and len(stable) == 1 and stable[0][1].kind == "endemic":
         yield from study.attempt(_volterra(study, *stable[0]))
+    if any(each["verdict"] == "refuted" for each in study.data["lyapunov_functions"].values()):
+        yield "That a candidate is refuted says nothing against the equilibrium."
     if study.request.candidate is not None:
         yield "The candidate that was given:"
         yield study.formula(_name(study), study.request.candidate)

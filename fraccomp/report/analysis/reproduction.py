@@ -1,6 +1,7 @@
 """R0, how it is reached, and what it depends on."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import sympy as sp
@@ -19,6 +20,7 @@ from fraccomp.typeset.text import formula_text
 
 _MOST_ENTRIES_SHOWN = 60
 _MOST_INDICES = 300
+_REMEDY = re.compile(r"[;.] [Gg]ive \w+_\w+ to [^.]*\.$")  # for the modeller, and not for the reader of a paper
 _LONGEST_INDEX = 22  # nodes
 
 
@@ -34,10 +36,13 @@ def reproduction_number(study: Study) -> Iterator[Block]:
     yield from study.attempt(_formula(study), "R0")
     yield from study.attempt(_derivation(study), "the next-generation matrix")
     data["notes"] = notes = reproduction.notes()
-    yield from notes
+    yield from (_REMEDY.sub(".", note) for note in notes) if study.request.for_a_paper else notes
     data["conditions"] = [statement_data(each) for each in study.derivation.r0_conditions]
-    yield "R0 = 1 is the threshold of stability under van den Driessche and Watmough's conditions:"
-    yield verdicts(study.derivation.r0_conditions)
+    if all(each.verdict == "proved" for each in study.derivation.r0_conditions):
+        yield "At the model's values, van den Driessche and Watmough's conditions A1 to A5 hold."
+    else:
+        yield "R0 = 1 is the threshold of stability under van den Driessche and Watmough's conditions:"
+        yield verdicts(study.derivation.r0_conditions)
 
 
 def _r0_label(study: Study) -> sp.Symbol:
@@ -84,8 +89,8 @@ def _derivation(study: Study) -> Iterator[Block]:
         zip("FVK", (*matrix_names(study.analysis), notation.name("next generation", "K", "G", "Q")), strict=True)
     )
     yield say(
-        "Let @ hold their derivatives there by @, and @ those of the other terms, negated. The next-generation matrix is "
-        "$@ = @ @^{-1}$. Entries that are not shown are 0.",
+        "Let @ hold their derivatives there by @, and @ those of the other terms, negated. The next-generation matrix "
+        "is $@ = @ @^{-1}$. Entries that are not shown are 0.",
         *(names["F"], list(infected), names["V"], names["K"], names["F"], names["V"]),
     )
 
@@ -125,7 +130,7 @@ def _indices(study: Study) -> Iterator[Block]:
     if shown:
         yield "The index of p is (p/R0) dR0/dp: the per cent by which R0 moves when p rises by one per cent."
         rows = [(each, float(symbols[each]), round(indices[each.name], 9), formulas.get(each, "")) for each in shown]
-        yield Table(("Parameter", "Value", "Index", "Formula, if short" * bool(formulas)), rows)
+        yield Table(("Parameter", "Value", "Index", "Formula" * bool(formulas)), rows)
 
 
 def _leading_formulas(study: Study) -> dict[sp.Symbol, sp.Expr]:

@@ -35,6 +35,7 @@ class Request:
     exponents: bool = False
     h_norm: float | None = None
     orders: tuple[float, ...] = ()
+    for_a_paper: bool = False
 
 
 class Study:

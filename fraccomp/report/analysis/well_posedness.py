@@ -10,7 +10,7 @@ from fraccomp.report.analysis.study import Study, statement_data
 from fraccomp.report.analysis.theorems import theorem_blocks
 from fraccomp.symbolic.conservation import sum_of
 from fraccomp.symbolic.contraction import contraction
-from fraccomp.symbolic.theorems.ulam_hyers import constant_of
+from fraccomp.symbolic.gronwall import ulam_hyers_constant
 from fraccomp.typeset.document import Block, Formula
 from fraccomp.typeset.sentences import say
 from fraccomp.typeset.text import formula_text
@@ -25,7 +25,8 @@ def well_posedness(study: Study) -> Iterator[Block]:
     data["positivity"] = {state.name: statement_data(each) for state, each in invariance.positivity.items()}
     data["invariant_region"] = [formula_text(cap.relation()) for cap in invariance.caps]
     if totals:
-        yield f"At the model's values{f', among {len(totals)} totals' * (len(totals) > _MOST_SHOWN)}, the equations conserve"
+        some = f" {len(totals)} totals, among them" * (len(totals) > _MOST_SHOWN)
+        yield f"At the model's values, the equations conserve{some}"
     for total in totals[:_MOST_SHOWN]:
         yield Formula(sp.Eq(total, sp.Float(total.xreplace(invariance.start)), evaluate=False))
     theorems = study.derivation._well_posedness
@@ -69,7 +70,7 @@ def _contraction(study: Study) -> Iterator[Block]:
 
 
 def _ulam_hyers_constant(study: Study, t_end: float) -> Iterator[Block]:
-    value, rate = constant_of(study.analysis, t_end)
+    value, rate = ulam_hyers_constant(study.analysis, t_end)
     study.data["ulam_hyers_constant"] = float(value)
     if value < math.inf:
         size = (
@@ -78,8 +79,8 @@ def _ulam_hyers_constant(study: Study, t_end: float) -> Iterator[Block]:
             else say("about $10^{@}$", _rounded(float(mpmath.ceil(mpmath.log10(value)))))
         )
         yield say(
-            "At the model's values and up to $t = @$, in the maximum norm, the constant is @. It rests on the bound @ on "
-            "the rate at which solutions can part.@",
+            "At the model's values and up to $t = @$, in the maximum norm, the constant is @. It rests on the bound @ "
+            "on the rate at which solutions can part.@",
             *(t_end, size, _rounded(rate)),
             " So large a constant says nothing in practice." * (value > 1e12),
         )

@@ -97,7 +97,7 @@ def flows(subject: Subject) -> Iterator[Block]:
     )
     if not compartments or len(found) > _MOST_ARROWS or not any(None not in ends for ends in found):
         return
-    letter = min("gjhG", key=lambda each: sum(bool(re.fullmatch(rf"{each}_?\d*", name)) for name in subject.symbols))
+    letter = study.analysis.notation.stem("flows", "j", "J", "phi")
     names, defined = (label(f"{letter}_{n}") for n in count(1)), {}
 
     setter = Setter(subject.module.STATES)

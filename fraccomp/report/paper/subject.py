@@ -37,7 +37,9 @@ class Request:
 class Subject:
     def __init__(self, derivation: Derivation, module: ModuleType, request: Request) -> None:
         self.derivation, self.module, self.request, self.system = derivation, module, request, derivation._system
-        self.study = study.Study(derivation, module, study.Request(request.params, request.initial, request.t_end))
+        self.study = study.Study(
+            derivation, module, study.Request(request.params, request.initial, request.t_end, for_a_paper=True)
+        )
         self.symbols, self.part = (*module.STATES, *module.PARAMETERS, *module.CONTROLS), ""
         self.failures: dict[str, str] = {}  # by the part's title
         self.solved: list[Any] = []  # the first part of the solutions leaves them here for the others

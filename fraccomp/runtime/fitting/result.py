@@ -14,7 +14,7 @@ from fraccomp.runtime.fitting.assumptions import broken_assumptions
 from fraccomp.runtime.fitting.columns import describe_columns, long_table
 from fraccomp.runtime.fitting.diagnostics import handicap
 from fraccomp.runtime.fitting.forecast import Forecast, Forecaster
-from fraccomp.runtime.fitting.order_test import against_order_one
+from fraccomp.runtime.fitting.order_test import OrderTest, against_order_one
 from fraccomp.runtime.fitting.profile import Profile, profile
 from fraccomp.runtime.fitting.search import Estimate
 from fraccomp.runtime.fitting.uncertainty import Uncertainty
@@ -56,9 +56,10 @@ class Fit:
         self.log_likelihood, self.converged = misfit.greatest_log_likelihood(values), bool(converged)
         self.aic = 2 * (len(values) + len(misfit.groups) - self.log_likelihood)
         self.order_one = order_one if isinstance(order_one, Fit) else None
-        self.order_test = self.order_one and against_order_one(
-            estimate, self.order_one.params, self.log_likelihood - self.order_one.log_likelihood
-        )
+        self.order_test: OrderTest | None = None
+        if self.order_one is not None:
+            gain = self.log_likelihood - self.order_one.log_likelihood
+            self.order_test = against_order_one(estimate, self.order_one.params, gain)
         self._columns = describe_columns(estimate, solution)
         self.noise = {name: column["noise"] for name, column in self._columns.items()}
         self.spreads = {name: column["spread"] for name, column in self._columns.items()}

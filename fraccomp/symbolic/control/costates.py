@@ -36,7 +36,7 @@ def collected(total: sp.Expr) -> sp.Expr:
 
 
 def by_differences(total: sp.Expr, scenario: Scenario) -> sp.Expr:
-    """With each flow once, times the costate that it enters less the one that it leaves: beta I (lambda_E - lambda_S)."""
+    """With each flow once, times the difference of the costates that it joins: beta I (lambda_E - lambda_S)."""
     forms: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     costs = []
     for term in sp.Add.make_args(total):

@@ -1,4 +1,4 @@
-"""What a proof takes for granted about the parameters. The model's values choose each case, and a hypothesis records it."""
+"""What a proof assumes of the parameters. The model's values choose each case, and a hypothesis records it."""
 
 from collections.abc import Iterable
 
@@ -65,7 +65,7 @@ class Assumptions(Signs):
         return self._accept(trial, trial.grants(expression) and trial.grants(-expression))
 
     def requires(self, expression: sp.Expr, shown: sp.Rel | None = None) -> bool:
-        """Suppose it above 0, whatever it is at the model's values, unless it cannot be. `shown` words the hypothesis."""
+        """Suppose it above 0, even against the model's values, unless it cannot be. `shown` words the hypothesis."""
         if isinstance(expression, sp.Min):
             return all(map(self.requires, expression.args))
         if (sign := self.of(expression)) is not None and sign != Sign.NONNEGATIVE:

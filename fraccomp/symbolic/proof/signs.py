@@ -227,7 +227,7 @@ class Signs:
         """Those that raise it first: a shift keeps later polynomials smaller than a ratio does."""
         linear = [at for at, atom in enumerate(ring.atoms) if polynomial.degrees()[at] == 1 and self.shows(atom)]
         found = [(ring.atoms[at], *ring.coefficients(polynomial, at)) for at in linear if not ring.atoms[at].is_number]
-        yield from sorted(found, key=lambda each: (min(each[2].coeffs()) < 0, len(each[2])))  # type: ignore[misc]
+        yield from sorted(found, key=lambda each: (min(each[2].coeffs()) < 0, len(each[2])))
 
 
 def _substituted(ring: Ring, polynomial: Polynomial, values: Mapping[sp.Expr, sp.Expr]) -> Polynomial:

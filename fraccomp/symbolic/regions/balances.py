@@ -78,13 +78,19 @@ def _majorant(
     polynomials: dict[sp.Symbol, dict[int, sp.Expr]] = {
         x: defaultdict(lambda: sp.S.Zero, {1: sp.S.Zero}) for x in weights
     }
-    for shape, rate in net.items():
+    for shape, rate in _with_saturating_gains_paid(net, assumptions, estimates).items():
         base, power = shape.as_base_exp()
         if base in weights and (power == 1 or (keep_powers and power.is_Integer and power > 1)):
             polynomials[base][int(power)] += estimates.upper(rate)
         elif shape == 1:
             constant += estimates.upper(rate)
-        elif not assumptions.shows(-rate * shape):
+        elif assumptions.shows(-rate * shape):
+            # A loss such as y^2/x, with x bounded, is still crowding.
+            for state in (x for x in weights if keep_powers and x**2 in sp.Mul.make_args(shape)):
+                if (crowding := estimates.upper(rate * shape / state**2)) != 0:
+                    polynomials[state][2] += crowding
+                break
+        else:
             # From above, a bounded gain counts as inflow. From below, a loss must vanish with its state.
             if keep_powers and (whole := estimates.upper(rate * shape)) != sp.oo:
                 constant += whole
@@ -96,6 +102,20 @@ def _majorant(
             polynomials[state][1] += share
     values = (constant, *(value for own in polynomials.values() for value in own.values()))
     return None if any(value.has(sp.oo, -sp.oo, sp.nan) for value in values) else _Majorant(constant, polynomials)
+
+
+def _with_saturating_gains_paid(
+    net: Mapping[sp.Expr, sp.Expr], assumptions: Assumptions, estimates: Estimates
+) -> dict[sp.Expr, sp.Expr]:
+    """A gain x y/(g + y) is at most x y/g, and is set against a loss x y that covers it."""
+    paid = dict(net)
+    for shape in net:
+        if (plain := sp.numer(shape)) != shape and plain.is_Mul and plain in net and assumptions.shows(net[shape]):
+            rest = paid[plain] + net[shape] * estimates.upper(shape / plain)
+            if not rest.has(sp.oo, sp.nan) and assumptions.shows(-rest) and assumptions.shows(plain):
+                paid[plain] = rest
+                del paid[shape]
+    return paid
 
 
 def _gains(rate: sp.Expr, assumptions: Assumptions) -> sp.Expr:

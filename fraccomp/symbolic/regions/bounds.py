@@ -1,7 +1,7 @@
 """The search for bounds on sums of non-negative states. Each may rest on those before it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -44,6 +44,13 @@ class Bound(NamedTuple):
     def spelt_out(self) -> Cap:
         return self.cap._replace(limit=self.limit)
 
+    @property
+    def builds_on_others(self) -> bool:
+        return any(part.atoms(sp.Dummy) for part in self.balance)
+
+    def rests_on(self, other: "Bound") -> bool:
+        return any(part.has(other.cap.limit) for part in self.balance)
+
 
 class Bounds:
     """`assumptions` takes the states as non-negative, and within the capacities."""
@@ -78,20 +85,21 @@ class Bounds:
         chosen = [next((each for each in above if state in each.cap.states), None) for state in states]
         return None if None in chosen else self.behind(filter(None, chosen))
 
-    def widened(self, bounds: Iterable[Bound]) -> list[Cap]:
-        """Those that still last once each is moved out to hold the initial values."""
-        caps: dict[sp.Symbol, Cap] = {}
+    def widened(self, bounds: Iterable[Bound], decays: Callable[[sp.Expr], bool] | None = None) -> list[Cap]:
+        """Those that still last once each is moved out to hold the initial values. `decays` judges a rate."""
+        limits: dict[sp.Symbol, sp.Expr] = {}
+        caps, is_positive = [], decays or (lambda rate: self._scenario.number(rate) > 0)
         for each in bounds:
-            limits, limit = {level: cap.limit for level, cap in caps.items()}, each.limit
+            limit, start = each.limit, self._initial_total(each.cap.weight_of)
             if each.kind == Kind.BALANCE:
                 inflow, rate = (part.xreplace(limits) for part in each.balance)
-                if not (self._scenario.number(rate) > 0 and math.isfinite(self._scenario.number(inflow))):
+                if (inflow + rate).atoms(sp.Dummy) or not is_positive(rate):
                     continue
-                limit, start = _ratio(inflow, rate, self.assumptions), self._initial_total(each.cap.weight_of)
-                if limit != start:
+                if (limit := _ratio(inflow, rate, self.assumptions)) != start:
                     limit = (sp.Max if each.cap.sense == "<=" else sp.Min)(limit, start, evaluate=False)
-            caps[each.cap.limit] = each.cap._replace(limit=limit)
-        return list(caps.values())
+            limits[each.cap.limit] = limit
+            caps.append(each.cap._replace(limit=limit))
+        return caps
 
     def _find_capacities(self) -> None:
         scenario, states = self._scenario, self._scenario.states
@@ -229,7 +237,9 @@ class Bounds:
             return self._is_covered(bound.cap.weight_of)
         others = (each.cap for each in self.found if bound.cap.states[0] in each.cap.states and 1 in each.cap.sides)
         least = min((self._size(cap.limit / cap.weight_of[bound.cap.states[0]]) for cap in others), default=math.inf)
-        return least < math.inf and (not bound.lasts or self._size(bound.limit) >= least * (1 - 1e-12))
+        return least < math.inf and (
+            not bound.lasts or bound.builds_on_others or self._size(bound.limit) >= least * (1 - 1e-12)
+        )
 
     def _initial_total(self, weights: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         return tidy(sp.Add(*(weight * self._scenario.initial[x] for x, weight in weights.items())), self._scenario)

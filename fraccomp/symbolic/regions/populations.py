@@ -1,6 +1,7 @@
 """Weighted sums of states in which what one state gains by contact, another pays for."""
 
 from collections import defaultdict
+from itertools import product
 
 import sympy as sp
 from sympy.utilities.iterables import connected_components
@@ -8,6 +9,7 @@ from sympy.utilities.iterables import connected_components
 from fraccomp.symbolic.flows import Flows, descendants
 from fraccomp.symbolic.polynomials import tidy
 from fraccomp.symbolic.proof.assumptions import Assumptions
+from fraccomp.symbolic.proof.estimates import Estimates
 
 Weights = dict[sp.Symbol, sp.Expr]
 
@@ -66,11 +68,11 @@ class Populations:
         for gain, donor in self._flows.donors.items():
             takers[donor, gain.shape].append(gain.state)
         links = []
-        for (donor, shape), states in takers.items():
-            net = sp.Add(*(self._rates[state].get(shape, 0) for state in {donor, *states}))
+        for (donor, shape), gainers in takers.items():
+            net = sp.Add(*(self._rates[state].get(shape, 0) for state in {donor, *gainers}))
             # A predator's gain is a multiple of its prey's loss, and only by chance below it.
             if shape == donor or self._assumptions.shows(-net) or self._assumptions.copy().grants_zero(net):
-                links += [(donor, state) for state in states]
+                links += [(donor, state) for state in gainers]
         states = self._scenario.states
         return [[x for x in states if x in group] for group in map(set, connected_components((states, links)))]
 
@@ -81,10 +83,13 @@ class Populations:
 
     def _conversion(self, feeder: Weights, other: Weights) -> sp.Expr | None:
         gains = self._unpaid(feeder)
-        if not any(shape in self._rates[state] for state in other for shape in gains):
+        if not any(shape.has(*other) or shape in self._rates[state] for state in other for shape in gains):
             return None
-        losses = self.net_rates(other)
-        scales = [tidy(-losses[shape] / gain, self._scenario) for shape, gain in gains.items() if shape in losses]
+        losses, estimates = self.net_rates(other), Estimates(self._assumptions.copy(), [])
+        scales = []
+        for (shape, gain), (paying, loss) in product(gains.items(), losses.items()):
+            if sp.numer(shape) == sp.numer(paying):  # the gain may saturate where the loss does not
+                scales.append(tidy(-loss / (gain * estimates.upper(shape / paying)), self._scenario))
         usable = [x for x in scales if self._assumptions.is_constant(x) and self._assumptions.shows(x, strict=True)]
         return min(usable, key=self._scenario.probe, default=None)
 

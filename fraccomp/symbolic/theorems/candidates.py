@@ -19,11 +19,12 @@ Point = Mapping[sp.Symbol, sp.Expr]
 
 def proved_weights(scenario: Scenario, theorems: Iterable[Theorem], point: Point) -> Point | None:
     """Those of a theorem on the equilibrium at which the same states are positive."""
-    for conclusion in (each._conclusion for each in theorems if each.applies):
-        if isinstance(conclusion, Attracts) and conclusion.weights and conclusion.weights.keys() <= point.keys():
-            if all((scenario.number(point[x]) > 0) == (x in conclusion.positive) for x in conclusion.weights):
-                stars = {starred(state): value for state, value in point.items()}
-                return {state: scenario.at(weight.xreplace(stars)) for state, weight in conclusion.weights.items()}
+    conclusions = (each._conclusion for each in theorems if each.applies)
+    for conclusion in (each for each in conclusions if isinstance(each, Attracts)):
+        weights, positive = conclusion.weights or {}, conclusion.positive
+        if weights and all(x in point and (scenario.number(point[x]) > 0) == (x in positive) for x in weights):
+            stars = {starred(state): value for state, value in point.items()}
+            return {state: scenario.at(weight.xreplace(stars)) for state, weight in weights.items()}
     return None
 
 
@@ -52,7 +53,8 @@ def _is_at_rest(analysis: Analysis, point: Point) -> bool:
     values = {state: float(value) for state, value in point.items()}
     for state in point:
         terms = [
-            analysis.scenario.number(rate * shape, values) for shape, rate in analysis.flows.net_rates([state]).items()
+            analysis.scenario.number(analysis.scenario.at(rate) * shape, values)
+            for shape, rate in analysis.flows.net_rates([state]).items()
         ]
         if not abs(sum(terms)) <= _DIGITS * sum(map(abs, terms)):
             return False

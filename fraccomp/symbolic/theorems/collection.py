@@ -1,7 +1,9 @@
 """All the theorems of a model, by name."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count
@@ -16,12 +18,11 @@ from fraccomp.symbolic.theorems import (
     refutations,
     ulam_hyers,
 )
-from fraccomp.symbolic.theorems.points import Equilibrium, equilibria
+from fraccomp.symbolic.theorems.points import Equilibrium, equilibria, is_absent
 from fraccomp.symbolic.theorems.theorem import Theorem, Undecided
 from fraccomp.typeset.sentences import say
 
 MOST_STATES, MOST_NODES = 60, 6_000
-_NO_SUCH_POINT = "the model has none"
 
 WELL_POSEDNESS = {
     "positivity": (positivity.TITLE, positivity.positivity),
@@ -63,46 +64,52 @@ def _disease_free(analysis: Analysis) -> _Named:
 
 
 def _of_an_equilibrium(analysis: Analysis, point: Equilibrium) -> _Named:
-    """One on the boundary is left out if it never exists, and so is its global stability unless that is proved."""
+    """One that never exists is left out, and so is a boundary's global stability unless it is proved."""
     found: list[attraction.Attraction] = []
 
-    def prove_global(_: Analysis) -> Theorem | None:
-        if point.form is None and analysis.knows_all_equilibria():
-            return None
+    def prove_global(_: Analysis) -> Theorem:
         found.append(attraction.global_stability(analysis, point))
         return found[0].theorem
 
-    everywhere = _attempted(analysis, local.title_of(point, "global"), prove_global) if point.is_population else None
+    if is_absent(analysis, point):
+        for scope in ("local", "global") if point.key == "endemic" else ():
+            yield (
+                f"endemic_{scope}",
+                _undecided(analysis, point.title(scope), "no values of the parameters were found for which it exists"),
+            )
+        return
+    everywhere = _attempted(analysis, point.title("global"), prove_global) if point.is_population else None
     if found and found[0].whenever_it_exists:
-        nearby = local.as_a_corollary(found[0].theorem, point)
+        yield f"{point.key}_local", local.as_a_corollary(found[0].theorem, point)
     else:
-        nearby = _attempted(analysis, local.title_of(point, "local"), lambda _: local.local_stability(analysis, point))
-    if not (point.empty and _NO_SUCH_POINT in nearby.claim):
-        yield f"{point.key}_local", nearby
-    if everywhere is not None and not found and not point.empty:
         yield (
-            f"{point.key}_global",
-            _refuted(analysis, lambda _: refutations.does_not_attract(analysis, point)) or everywhere,
+            f"{point.key}_local",
+            _attempted(analysis, point.title("local"), partial(local.local_stability, point=point)),
         )
-    elif found:
-        yield f"{point.key}_global", found[0].theorem
+    if everywhere is not None and (found or not point.empty):
+        refuted = None if found else _refuted(analysis, partial(refutations.does_not_attract, point=point))
+        yield f"{point.key}_global", refuted or everywhere
 
 
 def _refuted(analysis: Analysis, refute: Callable[[Analysis], Theorem | None]) -> Theorem | None:
-    return found if (found := _attempted(analysis, "", refute)).verdict == "refuted" else None
+    with suppress(Undecided, NoClosedForm, NotDefined):
+        return refute(analysis) if _is_small(analysis) else None
+    return None
 
 
-def _attempted(analysis: Analysis, title: str, prove: Callable[[Analysis], Theorem | None]) -> Theorem:
-    reason: str = f"the model has over {MOST_STATES} states, or over {MOST_NODES:,} symbols and operations"
+def _attempted(analysis: Analysis, title: str, prove: Callable[[Analysis], Theorem]) -> Theorem:
     try:
         if _is_small(analysis):
-            if (theorem := prove(analysis)) is not None:
-                return theorem
-            reason = _NO_SUCH_POINT
+            return prove(analysis)
+        reason = f"the model has over {MOST_STATES} states, or over {MOST_NODES:,} symbols and operations"
     except (Undecided, NoClosedForm) as obstacle:
         reason = obstacle.args[0]
     except NotDefined:
         reason = "the model has no R0"
+    return _undecided(analysis, title, reason)
+
+
+def _undecided(analysis: Analysis, title: str, reason: str) -> Theorem:
     sentence = say("The question of @ is undecided, since @.", title, reason)
     return Theorem(title, "undecided", False, (), False, [sentence], [sentence], analysis.scenario.system.names)
 

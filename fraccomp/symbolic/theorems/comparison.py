@@ -48,19 +48,16 @@ def compare(draft: Draft, caps: list[Cap]) -> None:
     decay = {at: -entry for at, entry in linear.transitions.items()}
     if not (is_metzler(decay, assumptions) and is_stable(decay, infected, assumptions)):
         raise Undecided("no linear bound on the infected states was found that can decay")
-    draft.steps[-1] = say("@ Hence, but for terms that tend to 0,", draft.steps[-1])
+    draft.add("Hence, but for terms that tend to 0,")
     for row, state in enumerate(infected):
-        terms = [
-            entry * infected[j]
-            for matrix in (linear.new, decay)
-            for (i, j), entry in sorted(matrix.items())
-            if i == row
-        ]
-        draft.show(Derivative(state), InOrder(*sorted(terms, key=lambda x: x.could_extract_minus_sign())), "<=")
+        gains = [entry * infected[j] for (i, j), entry in sorted(linear.new.items()) if i == row]
+        moves = [sp.Mul(-1, entry, infected[j]) for (i, j), entry in sorted(linear.transitions.items()) if i == row]
+        terms = sorted([*gains, *moves], key=lambda term: term.could_extract_minus_sign())
+        draft.show(Derivative(state), InOrder(*terms), "<=")
         draft.certificates.append(Certificate(state, sp.Add(*terms), tuple(caps)))
     draft.say(
-        "The matrix of these right sides has no negative entry off its diagonal, and its next-generation matrix has the "
-        "spectral radius @. As that is below 1, its eigenvalues have negative real parts (van den Driessche and "
+        "The matrix of these right sides has no negative entry off its diagonal, and its next-generation matrix has "
+        "the spectral radius @. As that is below 1, its eigenvalues have negative real parts (van den Driessche and "
         "Watmough). By @, the infected states tend to 0.",
         _threshold(draft, linear),
         draft.lemma("perturbation"),
@@ -114,7 +111,7 @@ def _is_the_linearisation(draft: Draft, linear: _Linear) -> bool:
 
 def _below_disease_free(draft: Draft) -> list[Cap]:
     """Uninfected states that infection can only lower, and that without it tend to their disease-free values."""
-    scenario, point, assumptions = draft.scenario, draft.analysis.disease_free, draft.assumptions
+    scenario, point, assumptions = draft.scenario, draft.analysis.disease_free or {}, draft.assumptions
     healthy, infected = LimitAtZero(scenario.system.infected).at_zero, scenario.system.infected
     zeros = {symbol: sp.S.Zero for symbol in scenario.switched_off if assumptions.of(symbol) == 0}
     rates = {
@@ -145,15 +142,14 @@ def _below_disease_free(draft: Draft) -> list[Cap]:
         ):
             kept += block
     acting = {state for state in kept if any(scenario.rates[x].has(state) for x in infected)}
-    return [Cap((state,), point[state]) for state in kept if point and state in acting]
+    return [Cap((state,), point[state]) for state in kept if state in acting]
 
 
 def _say_levels(draft: Draft, levels: list[Cap]) -> None:
     healthy = LimitAtZero(draft.scenario.system.infected).at_zero
     draft.certificates += [Certificate(cap.total, healthy(draft.scenario.rates[cap.total])) for cap in levels]
-    draft.steps[-1] = say(
-        "@ Infection only lowers the rate of @, so comparison with the model without infection gives @.",
-        draft.steps[-1],
+    draft.add(
+        "Infection only lowers the rate of @, so comparison with the model without infection gives @.",
         [cap.total for cap in levels],
         [say(r"$\limsup @ \le @$", cap.total, cap.limit) for cap in levels],
     )
@@ -168,7 +164,7 @@ def _threshold(draft: Draft, linear: _Linear) -> sp.Expr:
     matrix = next_generation(linear.new, linear.transitions, scenario.system.infected)
     try:
         (ours,), (its,) = radii(matrix), analysis.strains.values()
-        ratio = tidy((its.excess + 1) / (ours.excess + 1), scenario)
+        ratio = tidy((its.excess + 1) / (ours.excess + 1), scenario, analysis.shortened.shares)
     except (NoClosedForm, ValueError):
         ratio = None
     if (
@@ -182,12 +178,11 @@ def _threshold(draft: Draft, linear: _Linear) -> sp.Expr:
     value = spectral_radius(matrix)
     name = draft.notation.abbreviation(value, f"{analysis.r0_stem}_g", f"{analysis.r0_stem}_G")
     draft.suppose(sp.Lt(name, 1, evaluate=False))
+    # It has no value at the model's if they fail a hypothesis on the bounds.
+    number = scenario.number(value) if all(scenario.number(each) >= 0 for each in matrix.values()) else None
     if value.has(SpectralRadius) or node_count(value) > _LONGEST_THRESHOLD:
-        shown, infected = draft.notation.name("bound's next generation", "K_g", "G"), scenario.system.infected
-        draft.where.append(Matrix(shown, infected, matrix))
-        draft.where.append(
-            Formula(name, Call(draft.notation.name("radius", "rho", "r", "radius"), shown), scenario.number(value))
-        )
-    else:
-        draft.where.append(Formula(name, value, scenario.number(value)))
+        shown = draft.notation.name("bound's next generation", "K_g", "G")
+        draft.where.append(Matrix(shown, scenario.system.infected, matrix))
+        value = Call(draft.notation.name("radius", "rho", "r", "radius"), shown)
+    draft.where.append(Formula(name, value, number))
     return name

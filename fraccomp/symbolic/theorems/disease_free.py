@@ -16,11 +16,11 @@ from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.followers import say_they_follow, settle_without_infection
 from fraccomp.symbolic.theorems.jump import has_a_local_term
 from fraccomp.symbolic.theorems.matrices import is_metzler, is_stable
-from fraccomp.symbolic.theorems.points import name_of_point
+from fraccomp.symbolic.theorems.points import name_of_point, require_smooth_at
 from fraccomp.symbolic.theorems.positivity import nonnegative_draft
 from fraccomp.symbolic.theorems.reduction import Reduction, among, cases_of_zeros, reduced, require_autonomous
 from fraccomp.symbolic.theorems.theorem import Attracts, DiesOut, Theorem, Undecided
-from fraccomp.typeset.sentences import joined, say
+from fraccomp.typeset.sentences import say
 
 LOCAL, GLOBAL = (f"{scope} stability of the disease-free equilibrium" for scope in ("local", "global"))
 EXTINCTION = "extinction of the infection"
@@ -31,15 +31,14 @@ def local_stability(analysis: Analysis) -> Theorem:
     reduction, r0 = require_a_threshold(draft), analysis.r0
     draft.suppose(sp.Lt(r0, 1, evaluate=False))
     new, transitions = matrix_names(analysis)
-    draft.say(
-        "@At @ the Jacobian is block triangular, since no infection arises without infection. The block of the infected "
-        "states is $@ - @$, where @ is non-negative and @ is a non-singular M-matrix. By the theorem of van den Driessche "
-        "and Watmough, its eigenvalues all have negative real parts if @, and one is real and positive if @. @Now apply @.",
-        joined(reduction.remark, " ") if reduction.remark else "",
+    draft.add("@", reduction.remark)
+    draft.add(
+        "At @ the Jacobian is block triangular, since no infection arises without infection. The block of the infected "
+        "states is $@ - @$, where @ is non-negative and @ is a non-singular M-matrix. By the theorem of van den "
+        "Driessche and Watmough, its eigenvalues all have negative real parts if @, and one is positive if @.",
         *(name_of_point(analysis, 0), new, transitions, new, transitions, r0 < 1, r0 > 1),
-        _on_the_other_block(draft, reduction),
-        draft.lemma("linearisation"),
     )
+    draft.add("@Now apply @.", _on_the_other_block(draft, reduction), draft.lemma("linearisation"))
     claim = say(
         "the disease-free equilibrium @ is locally asymptotically stable@.@",
         name_of_point(analysis, 0),
@@ -51,7 +50,7 @@ def local_stability(analysis: Analysis) -> Theorem:
 
 def global_stability(analysis: Analysis) -> Theorem:
     """Below R0 = 1 if that can be had, even with some rates held at the model's 0. Else below a lower threshold."""
-    drafts = (_global_draft(analysis, zeros) for zeros in cases_of_zeros(analysis.scenario))
+    drafts = (_global_draft(analysis, zeros) for zeros in cases_of_zeros(analysis.scenario, controls=False))
     found = chain([first := next(drafts)], drafts)
     draft, claim, conclusion = next((x for x in found if sp.Lt(analysis.r0, 1) in x[0].assumptions.hypotheses), first)
     return draft.theorem(GLOBAL, [claim], conclusion)
@@ -65,9 +64,10 @@ def _global_draft(analysis: Analysis, zeros: list[sp.Symbol]) -> tuple[Draft, st
     _on_the_other_block(draft, reduction)
     point = _point(draft, reduction)
     logistic = settle_without_infection(draft, reduction.scenario, point)
-    start = _infection_dies_out(draft) + [sp.Gt(state, 0, evaluate=False) for state in logistic]
+    unfed = (state for state in logistic if analysis.invariance.rates_at_zero[state] == 0)
+    start = _infection_dies_out(draft) + [sp.Gt(state, 0, evaluate=False) for state in unfed]
     say_they_follow(draft, [x for x in point if x not in (*analysis.scenario.system.infected, *logistic)], logistic)
-    draft.steps.append(joined(draft.steps.pop(), say("As @, the equilibrium is also locally stable.", analysis.r0 < 1)))
+    draft.add("As @, the equilibrium is also locally stable.", analysis.r0 < 1)
     claim = say(
         "the disease-free equilibrium @ is globally asymptotically stable: it attracts every non-negative solution@.",
         name_of_point(analysis, 0),
@@ -114,6 +114,7 @@ def require_a_threshold(draft: Draft) -> Reduction:
         assumptions.grants(x, strict=x != 0) or assumptions.grants(x) for x in point.values()
     ):
         raise Undecided("the disease-free point is no equilibrium")
+    require_smooth_at(draft, point)
     decay = {at: -entry for at, entry in reproduction.transitions.items()}
     if not (
         all(map(assumptions.grants, reproduction.new.values()))
@@ -158,4 +159,4 @@ def _infection_dies_out(draft: Draft) -> list[sp.Rel]:
     if reason := obstacle(draft.assumptions, caps):
         raise Undecided(reason)
     comparison.compare(draft, caps)
-    return starting_conditions(draft, bounds)
+    return starting_conditions(bounds)

@@ -5,13 +5,15 @@ from typing import Any
 import sympy as sp
 
 from fraccomp.symbolic.analysis import Analysis
-from fraccomp.symbolic.arithmetic import readable, substitution
+from fraccomp.symbolic.arithmetic import node_count, readable
 from fraccomp.symbolic.proof.region import Cap
 from fraccomp.symbolic.proof.statement import Verdict
 from fraccomp.symbolic.theorems.hypotheses import Search, holds
 from fraccomp.symbolic.theorems.theorem import Certificate, Conclusion, Passage, Theorem, Undecided
 from fraccomp.typeset.document import Formula, Matrix
-from fraccomp.typeset.sentences import say
+from fraccomp.typeset.sentences import joined, say
+
+_MOST_NODES = 30_000  # of the hypotheses, spelt out
 
 
 class Draft:
@@ -33,6 +35,12 @@ class Draft:
     def say(self, template: str, *arguments: Any) -> None:
         self.steps.append(say(template, *arguments))
 
+    def add(self, template: str, *arguments: Any) -> None:
+        """To the last paragraph, if the proof ends with one."""
+        last = self.steps.pop() if self.steps and isinstance(self.steps[-1], str) else ""
+        assert isinstance(last, str)
+        self.steps += [each for each in [joined(last, say(template, *arguments))] if each]
+
     def show(self, left: sp.Basic, right: sp.Expr, relation: str = "=") -> None:
         self.steps.append(Formula(left, readable(right), relation=relation))
 
@@ -46,19 +54,18 @@ class Draft:
             self.assumptions.hypotheses.append(relation)
 
     def spelt_out(self, expression: sp.Expr) -> sp.Expr:
-        definitions = self.notation.definitions | self.definitions
-        while not expression.free_symbols.isdisjoint(definitions):
-            expression = substitution(definitions)(expression)
-        return expression
+        return self.notation.spelt_out(expression, self.definitions)
 
     @property
     def hypotheses(self) -> tuple[sp.Rel, ...]:
         # With the magnitude, a hypothesis is false and not complex where one before it fails.
         roots = {sp.sqrt(name): sp.sqrt(sp.Abs(value, evaluate=False)) for name, value in self.definitions.items()}
-        spelt = (
+        spelt = [
             sp.Rel(*(self.spelt_out(side.xreplace(roots)) for side in each.args), each.rel_op, evaluate=False)
             for each in self.assumptions.hypotheses
-        )
+        ]
+        if node_count(*spelt) > _MOST_NODES:
+            raise Undecided("its conditions are too long to state")
         return tuple(each for each in dict.fromkeys(spelt) if each.free_symbols or not holds(each, {}))
 
     @property
@@ -66,9 +73,9 @@ class Draft:
         signs = (sp.Ge(state, 0, evaluate=False) for state in self.scenario.states if self.assumptions.shows(state))
         return (*signs, *(cap.relation() for cap in self.start))
 
-    def starting_with(self, *more: sp.Rel) -> str:
+    def starting_with(self, *more: sp.Rel, verb: str = "that starts with") -> str:
         relations = list(dict.fromkeys([*(cap.relation() for cap in self.start), *more]))
-        return say(" that starts with @", relations) if relations else ""
+        return say(" @ @", verb, relations) if relations else ""
 
     def theorem(
         self, title: str, statement: Passage, conclusion: Conclusion | None, verdict: Verdict = "proved"

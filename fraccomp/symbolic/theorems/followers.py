@@ -31,13 +31,18 @@ def is_linear_and_stable(draft: Draft, rates: Point, block: Sequence[sp.Symbol])
 
 
 def is_logistic(draft: Draft, state: sp.Symbol, rate: sp.Expr) -> bool:
-    """Whether the rate is x (a - b x), with a and b positive."""
+    """Whether the rate is s + a x - b x^2 with b > 0, and s > 0 or else s = 0 < a."""
     terms, grants = draft.analysis.flows.by_shape(rate), draft.assumptions.grants
-    return {*terms} == {state, state**2} and grants(terms[state], strict=True) and grants(-terms[state**2], strict=True)
+    rise = terms.get(sp.S.One, terms.get(state, sp.S.Zero))
+    return (
+        {*terms} <= {1, state, state**2}
+        and grants(rise, strict=True)
+        and grants(-terms.get(state**2, sp.S.Zero), strict=True)
+    )
 
 
 def settle_without_infection(draft: Draft, scenario: Scenario, point: Point) -> list[sp.Symbol]:
-    """Show that the uninfected states tend to `point` if the infected tend to 0. Some must start above 0."""
+    """Show that the uninfected states tend to `point` if the infected tend to 0. Returns the logistic ones."""
     healthy = LimitAtZero(scenario.system.infected).at_zero
     rates = {x: healthy(rate) for x, rate in scenario.rates.items() if x not in scenario.system.infected}
     settled: dict[sp.Symbol, sp.Expr] = {}
@@ -48,8 +53,11 @@ def settle_without_infection(draft: Draft, scenario: Scenario, point: Point) -> 
         if not all(draft.assumptions.grants_zero(rate.xreplace(settled)) for rate in own.values()):
             raise Undecided("the disease-free point is no equilibrium")
         if not is_linear_and_stable(draft, own, block):
-            (state, *others), at_zero = block, draft.analysis.invariance.rates_at_zero
-            if others or at_zero[state] != 0 or point[state] == 0 or not is_logistic(draft, state, own[state]):
+            state, *others = block
+            # Near 0, what the other states add to its rate must not outweigh its own growth.
+            inflow = draft.analysis.invariance.rates_at_zero[state]
+            fixed_inflow = draft.assumptions.is_constant(inflow) and draft.assumptions.shows(point[state], strict=True)
+            if others or not fixed_inflow or not is_logistic(draft, state, own[state]):
                 raise Undecided(say("without infection, @ need not tend to one value", block))
             logistic.append(state)
     return logistic
@@ -57,14 +65,14 @@ def settle_without_infection(draft: Draft, scenario: Scenario, point: Point) -> 
 
 def say_they_follow(draft: Draft, linear: list[sp.Symbol], logistic: list[sp.Symbol]) -> None:
     if logistic:
-        draft.say(
-            "But for a term that tends to 0, the rate of @ is then logistic. By @, its Volterra function has a derivative "
-            "that is in the end negative outside any neighbourhood of the carrying capacity, and so tends to 0.",
+        draft.add(
+            "But for a term that tends to 0, the rate of @ is then logistic. By @, its Volterra function in the end "
+            "has a negative derivative outside any neighbourhood of its equilibrium, and so tends to 0.",
             logistic,
             draft.lemma("convexity"),
         )
     if linear:
-        draft.say(
+        draft.add(
             "But for terms that tend to 0, @ then obey@ whose eigenvalues have negative real parts. By @, @ too.",
             linear,
             " linear equations" if linear[1:] else "s a linear equation",

@@ -74,11 +74,19 @@ class HurwitzTest:
         if len(names) == 2 and not others and isinstance(operator, Caputo) and operator.order != 1:
             self._require(draft.definitions[names[1]], names[1])
             if self._sign(draft.definitions[names[0]]) == Sign.ZERO and self._assumptions.requires(1 - operator.order):
-                return say(r"Its roots are imaginary, so they have $|\arg| > @$.", sp.pi * operator.order / 2)
+                return say(
+                    r"Its roots are imaginary, so they have $\lvert \operatorname{arg} \rvert > @$.",
+                    sp.pi * operator.order / 2,
+                )
             if not (shared and self._sign(draft.definitions[names[0]]) == Sign.POSITIVE):
                 angle = sp.pi * operator.order / 2
                 draft.suppose(sector := sp.Gt(names[0], -2 * sp.sqrt(names[1]) * sp.cos(angle), evaluate=False))
-                return say(r"As @, its roots have $|\arg| > @$ if and only if @.", names[1] > 0, angle, sector)
+                return say(
+                    r"As @, its roots have $\lvert \operatorname{arg} \rvert > @$ if and only if @.",
+                    names[1] > 0,
+                    angle,
+                    sector,
+                )
         elif not shared:
             raise Undecided("the states have different operators, or an order above 1")
         conditions = hurwitz_conditions(names)

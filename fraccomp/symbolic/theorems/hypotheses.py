@@ -17,7 +17,7 @@ Values = Mapping[sp.Symbol, float]
 
 
 def holds(relation: sp.Rel, values: Values) -> bool:
-    return not _shortfall(relation.rel_op, in_floats(relation.lhs, values), in_floats(relation.rhs, values), _ROUNDING)
+    return not _shortfall(relation, values, _ROUNDING)
 
 
 class Search:
@@ -48,16 +48,17 @@ class Search:
     def _shortfalls(self, values: Values, margin: float) -> tuple[int, float]:
         """How many are left from the first that fails, and by how much that does. A later one may need it to hold."""
         for at, relation in enumerate(self._relations):
-            if gap := _shortfall(relation.rel_op, *(in_floats(side, values) for side in relation.args), margin):
+            if gap := _shortfall(relation, values, margin):
                 return len(self._relations) - at, gap
         return 0, 0.0
 
 
-def _shortfall(relation: str, left: float, right: float, margin: float) -> float:
+def _shortfall(relation: sp.Rel, values: Values, margin: float) -> float:
     """0 if it holds, and else a share of its sides."""
-    excess = (left - right) / (abs(left) + abs(right) or 1) * (-1 if ">" in relation else 1)
+    left, right, sense = in_floats(relation.lhs, values), in_floats(relation.rhs, values), relation.rel_op
+    excess = (left - right) / (abs(left) + abs(right) or 1) * (-1 if ">" in sense else 1)
     if math.isnan(excess):
         return 2.0
-    if relation in "<>":
+    if sense in "<>":
         return max(0.0, excess + margin)
-    return max(0.0, (abs(excess) if relation == "==" else excess) - _ROUNDING)
+    return max(0.0, (abs(excess) if sense == "==" else excess) - _ROUNDING)

@@ -19,10 +19,10 @@ from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.followers import blocks_of
 from fraccomp.symbolic.theorems.hurwitz import Factors, HurwitzTest
 from fraccomp.symbolic.theorems.jump import has_a_local_term
-from fraccomp.symbolic.theorems.points import Equilibrium, require_existence
+from fraccomp.symbolic.theorems.points import Equilibrium, require_existence, require_smooth_at
 from fraccomp.symbolic.theorems.reduction import among, reduced
 from fraccomp.symbolic.theorems.theorem import Attracts, Theorem, Undecided
-from fraccomp.typeset.document import starred
+from fraccomp.typeset.document import Formula, starred
 from fraccomp.typeset.sentences import Sentence, joined, say
 
 _HIGHEST_DEGREE = 5
@@ -30,15 +30,8 @@ _LONGEST = 300  # nodes of a coefficient
 _TOO_LONG = "the conditions of Routh and Hurwitz are too long to state"
 
 
-def title_of(point: Equilibrium, scope: str) -> str:
-    return say("@ stability of @", scope, point.description if point.key.startswith("endemic") else point.name)
-
-
-def local_stability(analysis: Analysis, point: Equilibrium) -> Theorem | None:
-    """None if the equilibrium never exists."""
+def local_stability(analysis: Analysis, point: Equilibrium) -> Theorem:
     if point.form is None:
-        if analysis.knows_all_equilibria():
-            return None
         raise Undecided("the equilibrium has no closed form")
     try:
         return _in_general(analysis, point)
@@ -52,15 +45,17 @@ def as_a_corollary(theorem: Theorem, point: Equilibrium) -> Theorem:
     """Of the theorem on its global stability."""
     assert isinstance(theorem._conclusion, Attracts)
     statement = [
-        x.replaced("globally", "locally").replaced(": it attracts every positive solution", "")
+        x.replaced("globally", "locally")
+        .replaced(": it attracts every positive solution that starts", " among the solutions")
+        .replaced(": it attracts every positive solution", "")
         if isinstance(x, Sentence)
         else x
         for x in theorem._statement
     ]
-    steps = [say("This is part of the theorem on its global stability.")]
+    steps = [say("This is part of the theorem on its global stability, below.")]
     return replace(
         theorem,
-        title=title_of(point, "local"),
+        title=point.title("local"),
         _statement=statement,
         _steps=steps,
         _certificates=(),
@@ -68,7 +63,7 @@ def as_a_corollary(theorem: Theorem, point: Equilibrium) -> Theorem:
     )
 
 
-def _in_general(analysis: Analysis, point: Equilibrium) -> Theorem | None:
+def _in_general(analysis: Analysis, point: Equilibrium) -> Theorem:
     draft = Draft(analysis, nonnegative=point.is_population)
     reduction, assumptions = reduced(draft), draft.assumptions
     if any(rate.has(*KINKS) for rate in draft.scenario.rates.values()):
@@ -76,7 +71,8 @@ def _in_general(analysis: Analysis, point: Equilibrium) -> Theorem | None:
     stars = {x: sp.S.Zero if x in point.empty else starred(x) for x in reduction.scenario.states}
     _require_small_blocks(reduction.scenario, stars)
     if not require_existence(draft, point):
-        return None
+        raise Undecided("the equilibrium never exists")
+    require_smooth_at(draft, {x: sp.S.Zero if x in point.empty else starred(x) for x in draft.scenario.states})
     factors = _characteristic_factors(draft, reduction.scenario, stars)
     existence = [each for each in assumptions.hypotheses if each not in assumptions.standing]
     opening = joined(
@@ -89,18 +85,17 @@ def _in_general(analysis: Analysis, point: Equilibrium) -> Theorem | None:
         if has_a_local_term(draft.scenario):
             raise Undecided("an eigenvalue is positive, which with a local term is not enough to make it unstable")
         draft.say("@ @, which is positive. Apply @.", opening, cause, draft.lemma("linearisation"))
-        return draft.theorem(title_of(point, "local"), [say("@ is unstable.", point.description)], None, "refuted")
+        return draft.theorem(point.title("local"), [say("@ is unstable.", point.description)], None, "refuted")
     test.require(factors, opening)
-    starred_somewhere = any(
-        each.has(*map(starred, stars)) for each in (*assumptions.hypotheses, *(x.right for x in draft.where))
-    )
+    stated = (*assumptions.hypotheses, *(each.right for each in draft.where if isinstance(each, Formula)))
+    has_stars = any("starred" in x.assumptions0 for x in sp.Tuple(*stated).free_symbols)
     claim = say(
         "@ exists and is locally asymptotically stable@.@",
         *(point.description, among([cap.relation() for cap in reduction.totals])),
-        say(" A star marks a value at @.", point.name) if starred_somewhere else "",
+        say(" A star marks a value at @.", point.name) if has_stars else "",
     )
     conclusion = Attracts({state: draft.spelt_out(star) for state, star in stars.items()}, (), everywhere=False)
-    return draft.theorem(title_of(point, "local"), [claim], conclusion)
+    return draft.theorem(point.title("local"), [claim], conclusion)
 
 
 def _require_small_blocks(scenario: Scenario, stars: dict[sp.Symbol, sp.Expr]) -> None:
@@ -157,4 +152,4 @@ def _at_the_values(analysis: Analysis, point: Equilibrium) -> Theorem | None:
     )
     claim = say("@ is @.", point.description, "locally asymptotically stable" if stable else "unstable")
     conclusion = Attracts({x: sp.Float(values[x]) for x in scenario.states}, (), everywhere=False) if stable else None
-    return draft.theorem(title_of(point, "local"), [claim], conclusion, "proved" if stable else "refuted")
+    return draft.theorem(point.title("local"), [claim], conclusion, "proved" if stable else "refuted")

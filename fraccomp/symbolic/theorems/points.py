@@ -1,19 +1,22 @@
 """The equilibria that theorems are about, and the conditions for each to exist."""
 
+import random
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import sympy as sp
 
 from fraccomp.symbolic.analysis import Analysis
-from fraccomp.symbolic.arithmetic import node_count
+from fraccomp.symbolic.arithmetic import exactly, node_count
 from fraccomp.symbolic.equilibria import ClosedForm
 from fraccomp.symbolic.jacobian import gradients
 from fraccomp.symbolic.one_sided import LimitAtZero, is_finite
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.polynomials import Ring, tidy
 from fraccomp.symbolic.proof.signs import Sign
+from fraccomp.symbolic.regions.smoothness import poles
 from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.theorem import Undecided
 from fraccomp.typeset.document import Polynomial, label, starred
@@ -31,6 +34,9 @@ class Equilibrium(NamedTuple):
     description: Sentence
     form: ClosedForm | None
     empty: tuple[sp.Symbol, ...] = ()
+
+    def title(self, scope: str) -> str:
+        return say("@ stability of @", scope, self.description if self.key.startswith("endemic") else self.name)
 
     @property
     def is_population(self) -> bool:
@@ -67,6 +73,8 @@ def equilibria(analysis: Analysis) -> Iterator[Equilibrium]:
     for index, form in list(enumerate(forms))[analysis.disease_free is not None : _MOST_POINTS]:
         empty = tuple(state for state, value in form.values.items() if value == 0)
         name = name_of_point(analysis, index)
+        if form.unknown is not None and infected and {*infected} <= {*empty} and analysis.disease_free is not None:
+            continue  # its larger root is the disease-free equilibrium again
         if not is_population:
             key, description = f"equilibrium_{index}", say("the equilibrium @", name)
         elif not empty:
@@ -85,6 +93,15 @@ def equilibria(analysis: Analysis) -> Iterator[Equilibrium]:
         yield Equilibrium("endemic", name, say("@ @", interior, name), None)
 
 
+def is_absent(analysis: Analysis, point: Equilibrium) -> bool:
+    """Whether no values of the parameters are seen to give it."""
+    if point.form is None:
+        return analysis.knows_all_equilibria()
+    with suppress(Undecided, NoClosedForm):
+        return point.is_explicit and not require_existence(Draft(analysis, nonnegative=point.is_population), point)
+    return False
+
+
 def require_existence(draft: Draft, point: Equilibrium) -> bool:
     """Add the conditions for it, and define the starred states. False if it never exists."""
     assert point.form is not None
@@ -93,21 +110,25 @@ def require_existence(draft: Draft, point: Equilibrium) -> bool:
     if form.unknown is not None:
         _at_a_root(draft, form, values, positive=positive)
         return True
-    at_zero = LimitAtZero(point.empty).at_zero
+    at_zero, draw = LimitAtZero(point.empty).at_zero, random.Random(0)
+    generic = {symbol: sp.Rational(draw.randrange(1, 10**9), 10**9) for symbol in draft.scenario.values}
     for state in values:
         residual = at_zero(draft.scenario.rates[state]).xreplace(values)
-        if not (is_finite(residual) and assumptions.grants_zero(residual)):
-            draft.general = False  # the closed forms took the case that the model's values are in
+        if not (is_finite(residual) and (exactly(residual, generic) == 0 or assumptions.grants_zero(residual))):
+            draft.general = False  # elimination took a special case that the model's values are in
+    if not all(_require_a_value(draft, value, finite=not positive) for value in values.values()):
+        return False
     known: dict[sp.Symbol, Sign] = {}
-    for state in sorted((x for x in values if values[x] != 0), key=lambda x: _doubts(draft, form.values[x])):
-        if positive:
-            fed = _sign_by_its_equation(draft, state, known, point.empty)
-            if fed is None and not require_positive(draft, form.values[state]):
-                return False
-            known[state] = Sign.POSITIVE if fed is None else fed
-            assumptions.declare([starred(state)], known[state])
-        elif not _require_a_value(draft, values[state]):
+    pending = [state for state, value in values.items() if value != 0 and positive]
+    pending.sort(key=lambda state: _doubts(draft, form.values[state]))
+    while pending:
+        signs = ((x, _sign_by_its_equation(draft, x, known, point.empty)) for x in pending)
+        state, sign = next((pair for pair in signs if pair[1] is not None), (pending[0], None))
+        if sign is None and not require_positive(draft, form.values[state]):
             return False
+        known[state] = Sign.POSITIVE if sign is None else sign
+        assumptions.declare([starred(state)], known[state])
+        pending.remove(state)
     draft.definitions |= {starred(state): value for state, value in values.items()}
     return True
 
@@ -121,21 +142,24 @@ def require_positive(draft: Draft, expression: sp.Expr) -> bool:
         excess = name**radius.generations - 1
         is_named = excess in sp.Mul.make_args(expression)
         share = draft.spelt_out(expression / excess) if is_named else tidy(full / radius.excess, draft.scenario)
-        for side, relation in ((1, sp.Gt), (-1, sp.Lt)):
-            if assumptions.shows(side * share, strict=True) or (
-                is_named and assumptions.grants(side * share, strict=True)
-            ):
-                try:
-                    return assumptions.requires(side * radius.excess, relation(name, 1, evaluate=False))
-                except NoClosedForm:  # too large to draw more from
-                    draft.suppose(relation(name, 1, evaluate=False))
-                    return True
+        side = 1 if is_named or assumptions.shows(share, strict=True) else -int(assumptions.shows(-share, strict=True))
+        if side and not (is_named and assumptions.shows(-share)):
+            relation = sp.Rel(name, 1, ">" if side > 0 else "<", evaluate=False)
+            try:
+                return assumptions.requires(side * radius.excess, relation) and assumptions.requires(side * share)
+            except NoClosedForm:  # too large to draw more from
+                draft.suppose(relation)
+                return assumptions.requires(side * share)
     return assumptions.requires(full)
 
 
 def _doubts(draft: Draft, value: sp.Expr) -> tuple[int, int]:
-    factors = (draft.spelt_out(each.as_base_exp()[0]) for each in sp.Mul.make_args(value))
-    return sum(node_count(each) > _LONG or draft.assumptions.of(each) is None for each in factors), node_count(value)
+    """First the values with a factor R0 - 1. Of the rest, the one that takes most, since it may imply the others."""
+    bases = [each.as_base_exp()[0] for each in sp.Mul.make_args(value)]
+    if any(each.is_Add and each.free_symbols <= draft.analysis.strains.keys() for each in bases):
+        return 0, node_count(value)
+    unknown = [x for x in map(draft.spelt_out, bases) if node_count(x) > _LONG or draft.assumptions.of(x) is None]
+    return (1, -node_count(*unknown)) if node_count(value) <= _LONG else (2, node_count(value))
 
 
 def _sign_by_its_equation(
@@ -151,10 +175,17 @@ def _sign_by_its_equation(
     return signs.of(gain) if signs.shows(loss, strict=True) and signs.shows(gain) and gain != 0 else None
 
 
-def _require_a_value(draft: Draft, value: sp.Expr) -> bool:
-    """Real and finite."""
-    radicands = (each.base for each in sp.ordered(value.atoms(sp.Pow)) if not each.exp.is_Integer)
-    return all(map(draft.assumptions.requires, (*radicands, sp.denom(value) ** 2)))
+def _require_a_value(draft: Draft, value: sp.Expr, *, finite: bool) -> bool:
+    """Real and, if asked, finite."""
+    radicands = (x.base for x in sp.ordered(value.atoms(sp.Pow)) if x.exp.is_Rational and not x.exp.is_Integer)
+    return all(map(draft.assumptions.requires, (*radicands, *[sp.denom(value) ** 2] * finite)))
+
+
+def require_smooth_at(draft: Draft, values: dict[sp.Symbol, sp.Expr]) -> None:
+    for pole in poles(draft.assumptions):
+        value = pole.xreplace(values)
+        if not (is_finite(value) and any(draft.assumptions.grants(side * value, strict=True) for side in (1, -1))):
+            raise Undecided("a rate may have no derivative at the equilibrium")
 
 
 def _at_a_root(draft: Draft, form: ClosedForm, values: dict[sp.Symbol, sp.Expr], *, positive: bool) -> None:

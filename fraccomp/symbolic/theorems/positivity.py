@@ -25,30 +25,29 @@ def positivity(analysis: Analysis) -> Theorem:
     draft, states = nonnegative_draft(analysis), analysis.scenario.states
     if jump := first_jump(draft.assumptions):
         raise Undecided(f"{jump}, and so a solution need not be unique")
-    caps = tuple(draft.start)
-    within = say(" and @", [cap.relation() for cap in caps]) if caps else ""
-    rates = analysis.invariance.rates_at_zero
+    caps, rates = tuple(draft.start), analysis.invariance.rates_at_zero
     if draft.general:
         draft.certificates += [Certificate(-x, sp.S.Zero, (*caps, Cap((x,), sp.S.Zero, "=="))) for x in states]
+    draft.say("Consider the set of non-negative states@.", draft.starting_with(verb="with"))
     if shown := [x for x in states if rates[x] != 0 and node_count(rates[x]) <= _LONGEST]:
-        draft.say("Let no state be negative@. Where a state is 0, its own rate is", within)
+        draft.add("Where a state is 0, its own rate is")
         for state in shown:
             draft.show(Derivative(state), rates[state])
-        rest = [x for x in states if rates[x] == 0]
-        opening = say("and 0 for @. None of these is negative.", rest) if rest else "None of these is negative."
-    else:
-        opening = say("Where a state is 0 and none is negative@, its own rate is not negative.", within)
-    draft.say(
-        r"@@ Read $\mathbf{f}$ at the nearest point of that set. Should a state turn negative, then where it is least so "
-        r"far the formula for $\mathrm{D}$ makes its derivative negative@, while its rate is not. So the solution never "
-        "leaves the set, and solves the model as it stands.",
-        opening,
-        say(" Nor can @ rise at the bound.", [cap.total for cap in caps]) if caps else "",
-        " (at order 1, at some time before that)",
+        if rest := [state for state in states if rates[state] == 0]:
+            draft.say("and 0 for @.", rest)
+    draft.add("None of these is negative." if shown else "Where a state is 0, its own rate is not negative.")
+    if caps:
+        draft.add("Nor is the rate of @ positive at its bound.", [cap.total for cap in caps])
+    draft.add(
+        r"Extend $\mathbf{f}$ beyond the set by its value at the nearest point. Suppose that a state of the extended "
+        r"model turns negative. When it is at its least so far, the formula for $\mathrm{D}$ makes its derivative "
+        "negative; at order 1 that is so at some earlier time. But its rate is not negative there. So the solution "
+        "never leaves the set, and is that of the model itself."
     )
     if has_a_local_term(analysis.scenario):
         require_one_jump(draft)
-    claim = say("a solution that starts with no negative state@ keeps that property for as long as it exists.", within)
+    start = draft.starting_with(verb="and with")
+    claim = say("a solution that starts with no negative state@ stays non-negative for as long as it exists.", start)
     return draft.theorem(TITLE, [claim], Stays(draft.region, draft.region))
 
 

@@ -57,11 +57,11 @@ def conserved(draft: Draft) -> list[Cap]:
     return [each.spelt_out for each in fixed]
 
 
-def cases_of_zeros(scenario: Scenario) -> Iterator[list[sp.Symbol]]:
+def cases_of_zeros(scenario: Scenario, *, controls: bool = True) -> Iterator[list[sp.Symbol]]:
     """Sets of parameters to take as 0. One that the model has at 0, such as a rate of waning, may spoil a proof."""
     zeros = [x for x in scenario.switched_off if any(rate.has(x) for rate in scenario.rates.values())]
     parameters = [each for each in zeros if each not in scenario.system.controls]
-    yield from map(list, dict.fromkeys(map(tuple, ([], *([x] for x in parameters[:3]), parameters, zeros))))
+    yield from map(list, dict.fromkeys(map(tuple, ([], *([x] for x in parameters[:3]), parameters, zeros * controls))))
 
 
 def among(relations: list[sp.Rel]) -> str:

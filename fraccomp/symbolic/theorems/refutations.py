@@ -6,7 +6,6 @@ from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.regions.smoothness import first_jump
 from fraccomp.symbolic.theorems import disease_free, numbers
 from fraccomp.symbolic.theorems.draft import Draft
-from fraccomp.symbolic.theorems.local import title_of
 from fraccomp.symbolic.theorems.points import Equilibrium, closed_forms, name_of_point
 from fraccomp.symbolic.theorems.reduction import reduced, require_autonomous
 from fraccomp.symbolic.theorems.theorem import Theorem
@@ -65,4 +64,4 @@ def does_not_attract(analysis: Analysis, point: Equilibrium) -> Theorem | None:
     else:
         return None
     claim = say("@ is not globally stable.", point.description)
-    return draft.theorem(title_of(point, "global"), [claim], None, "refuted")
+    return draft.theorem(point.title("global"), [claim], None, "refuted")

@@ -44,7 +44,8 @@ class Attracts(NamedTuple):
     values: Mapping[sp.Symbol, sp.Expr]
     positive: tuple[sp.Symbol, ...]
     everywhere: bool
-    weights: Mapping[sp.Symbol, sp.Expr] | None = None  # of Volterra's function
+    lyapunov: sp.Expr | None = None
+    weights: Mapping[sp.Symbol, sp.Expr] | None = None  # if that function is Volterra's
     totals: tuple[Cap, ...] = ()
 
 

@@ -19,6 +19,9 @@ from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.points import require_positive
 from fraccomp.symbolic.theorems.theorem import Undecided
 from fraccomp.typeset.document import Call
+from fraccomp.typeset.sentences import joined, say
+
+NO_WEIGHTS = "no weights were found that make the rate of Volterra's function negative"
 
 Point = Mapping[sp.Symbol, sp.Expr]
 _Linear = dict[sp.Symbol, sp.Expr]  # the coefficient of each state's weight
@@ -33,16 +36,14 @@ class Descent(NamedTuple):
     weights: dict[sp.Symbol, sp.Expr]
     terms: list[sp.Expr]
     ones: list[dict[sp.Symbol, int]]
-    remark: str = ""
+    reason: str
+    squared: tuple[sp.Symbol, ...] = ()  # the states that have half a square in place of Volterra's term
 
 
-def require_separable(scenario: Scenario, states: list[sp.Symbol]) -> None:
-    flows = Flows(scenario)
-    factors = (
-        each for state in states for shape in flows.by_shape(scenario.rates[state]) for each in sp.Mul.make_args(shape)
-    )
-    if any(len(factor.free_symbols & {*states}) > 1 for factor in factors):
-        raise Undecided("a rate is no product of functions of single states, as Volterra's function needs")
+def require_separable(scenario: Scenario) -> None:
+    factors = (each for term in Flows(scenario).terms for each in sp.Mul.make_args(term.shape))
+    if any(len(factor.free_symbols & {*scenario.states}) > 1 for factor in factors):
+        raise Undecided("Volterra's function needs each term to be a product of functions of single states")
 
 
 class Compartments:
@@ -74,7 +75,7 @@ class Compartments:
                 if not require_positive(self._draft, loss):
                     raise Undecided("the states that are 0 at the equilibrium are not all seen to fall")
             elif not assumptions.grants(loss):
-                raise Undecided("no weights were found that make the rate of Volterra's function negative")
+                raise Undecided(NO_WEIGHTS)
             if loss != 0:
                 shown = monomial.xreplace(self._meaning)
                 terms.append(sp.Mul(-1, loss, shown if monomial.has(*empty) else Call(function, shown)))
@@ -83,7 +84,18 @@ class Compartments:
                     ones.append({x: int(powers[ratio]) for x, ratio in self._ratios.items() if ratio in powers})
         if not empty <= self._coefficients.keys():
             raise Undecided("the states that are 0 at the equilibrium are not all seen to fall")
-        return Descent(weights, terms, ones, "saturating" if self._saturating else "")
+        return Descent(weights, terms, ones, self._reason(function))
+
+    def _reason(self, function: sp.Symbol) -> str:
+        bounds = [
+            sp.Le(Call(function, self._meaning[symbol]), Call(function, state / self._stars[state]), evaluate=False)
+            for symbol, state in self._saturating.items()
+        ]
+        return joined(
+            say("The constants and the logarithms that @ brings into this sum cancel.", function),
+            say("We have used @, as a saturating rate changes by less than its state.", bounds) if bounds else "",
+            "No term is positive.",
+        )
 
     def _add(self, state: sp.Symbol) -> None:
         star, ratio, rest = self._stars[state], self._ratios[state], sp.S.Zero
@@ -132,9 +144,7 @@ class Compartments:
         if meaning is None or not (
             grants(function, strict=True) and grants(slope) and grants(function - state * slope)
         ):
-            raise Undecided(
-                "a rate is neither proportional to a state nor saturating in it, as Volterra's function needs"
-            )
+            raise Undecided("Volterra's function needs each term to rise with its states, and at most in proportion")
         symbol = sp.Dummy(f"{state.name}h")
         self._saturating[symbol], self._meaning[symbol] = state, meaning
         return symbol
@@ -169,7 +179,7 @@ class Compartments:
         balances = [self._at_rest(x) for x in sorted(self._stars, key=supplied.__contains__) if self._stars[x] != 0]
         weights = _solved([*contacts, *balances], list(self._stars), self._scenario)
         if not all(self._draft.assumptions.grants(weight, strict=True) for weight in weights.values()):
-            raise Undecided("no weights were found that make the rate of Volterra's function negative")
+            raise Undecided(NO_WEIGHTS)
         return weights
 
 

@@ -161,7 +161,9 @@ def _working_function(analysis: Analysis, home: Any) -> dict[str, sp.Expr]:
                 function = perron_function(analysis.reproduction, scenario)
             else:
                 point = _exact(analysis, home)
-        function = readable(lyapunov.volterra_function(scenario, point, lyapunov.volterra_weights(scenario, point)))
+                function = readable(
+                    lyapunov.volterra_function(scenario, point, lyapunov.volterra_weights(scenario, point))
+                )
             if _statement(analysis, function, home, [home]).verdict != "refuted":
                 return {"V": function}
     return {}

@@ -1,6 +1,7 @@
 """What a theorem concludes, against the module's solutions and equilibria."""
 
 import math
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -10,17 +11,18 @@ from fraccomp.runtime.analysis.equilibria import Equilibrium
 from fraccomp.runtime.native.arrays import Floats
 from fraccomp.runtime.problem.problem import Problem
 from fraccomp.runtime.results.solution import Solution
+from fraccomp.symbolic.gronwall import ulam_hyers_constant
 from fraccomp.symbolic.theorems.theorem import Attracts, DiesOut, Stays
-from fraccomp.symbolic.theorems.ulam_hyers import constant_of
 from fraccomp.typeset.document import starred
 from fraccomp.verification.findings import Mismatch, Unusable
+from fraccomp.verification.precise import mp
 from fraccomp.verification.properties.solving import problem_at, time_for
 from fraccomp.verification.space import Point
 from fraccomp.verification.subject import Subject, beyond_doubt
 
 _LONG = 30  # of the model's shortest time scale
 _ERROR = 1e-6  # of a solution, as a share of its size
-_STEPS = 100
+_TIMES, _STEPS = 10, 100
 _OF_THE_STEPS = 1.05  # what the rectangle rule's own error may add
 
 
@@ -36,23 +38,23 @@ def check_solution(subject: Subject, conclusion: Stays, point: Point) -> None:
 
 
 def check_equilibria(subject: Subject, conclusion: Attracts | DiesOut, point: Point) -> None:
-    others = [each for each in subject.equilibria_at(point) if each.y.min() >= 0]
+    """The theorem's own is not unstable. If it attracts everything, there is no other where it should."""
+    found = [each for each in subject.equilibria_at(point) if each.y.min() >= 0]
     if isinstance(conclusion, Attracts):
         own = equilibrium_of(subject, conclusion, point)
         if own.stable is False and not own.ill_posed:
             raise Mismatch("the largest real part of its eigenvalues", own.eigenvalues.real.max(), 0, relation="below ")
-        if not conclusion.everywhere:
-            return
-        others = [each for each in others if not np.allclose(each.y, own.y, rtol=_ERROR, atol=0)]
-        if conclusion.weights:
+        if conclusion.everywhere and conclusion.lyapunov is not None:
             _check_descent(subject, conclusion, point, own)
-            others = [each for each in others if all(each[state.name] > 0 for state in conclusion.weights)]
-    states = getattr(conclusion, "weights", None) or subject.system.infected
-    for other in others:
-        state = max(states, key=lambda each: other[each.name])
+            names = [state.name for state in (*conclusion.positive, *conclusion.values)]
+            for other in (each for each in found if all(each[name] > 0 for name in names)):
+                for name in (x for x in names if not math.isclose(other[x], own[x], rel_tol=_ERROR)):
+                    raise Mismatch(f"{name} at a positive equilibrium", other[name], own[name])
+        if not conclusion.everywhere or conclusion.lyapunov is not None:
+            return
+    for other, state in product(found, subject.system.infected):
         if other[state.name] > 0:
-            expected = own[state.name] if isinstance(conclusion, Attracts) else 0
-            raise Mismatch(f"{state} at an equilibrium", other[state.name], expected)
+            raise Mismatch(f"{state} at an equilibrium", other[state.name], 0)
 
 
 def equilibrium_of(subject: Subject, conclusion: Attracts, point: Point) -> Equilibrium:
@@ -74,7 +76,7 @@ def check_ulam_hyers(subject: Subject) -> None:
     """At the spec's values, with a small residual in every equation."""
     problem = subject.problem
     t_end = time_for(problem, 1.0, subject.t_end)
-    constant, size = float(constant_of(subject.analysis, t_end).value), np.abs(problem.initial).max() or 1.0
+    constant, size = float(ulam_hyers_constant(subject.analysis, t_end).value), np.abs(problem.initial).max() or 1.0
     residual, exact = (
         1e-7 * size / max(form.local + form.scale(t_end) for form in problem.forms),
         _by_rectangles(problem, t_end, 0.0),
@@ -103,24 +105,20 @@ def _by_rectangles(problem: Problem, t_end: float, residual: float) -> Floats:
 
 
 def _check_descent(subject: Subject, conclusion: Attracts, point: Point, equilibrium: Equilibrium) -> None:
-    """From a start around the equilibrium, Volterra's function never passes its first value."""
-    if conclusion.totals or not conclusion.weights:
+    """From a start around the equilibrium, the Lyapunov function never passes its first value."""
+    if conclusion.totals or conclusion.lyapunov is None:
         return
-    random, states = np.random.default_rng(list(point.dials)), conclusion.weights
+    random, states = np.random.default_rng(list(point.dials)), (*conclusion.positive, *conclusion.values)
     least = min((equilibrium[state.name] for state in conclusion.positive), default=1.0)
     start = {state: float(f"{(equilibrium[state.name] or least) * np.exp(random.normal()):.3g}") for state in states}
     solution = _solved(subject, Point(point.scenario, {**point.drawn, **start}, point.dials, initial=True))
-    at = point.at.where({starred(state): equilibrium[state.name] for state in states})
-    values, size = np.zeros(len(solution.t)), 0.0
-    for state, weight in states.items():
-        path, star = np.maximum(solution[state.name], 1e-300), equilibrium[state.name]
-        values += float(at(weight)) * (path - star - star * np.log(path / star) if star else path)
-        size += float(at(weight)) * path.max()
-    if values.max() > values[0] + _ERROR * size:
-        name = f"its Lyapunov function at t = {solution.t[values.argmax()]:.6g}"
-        raise Mismatch(
-            name, values.max(), values[0], at={x.name: value for x, value in start.items()}, relation="at most "
-        )
+    at = point.at.where({starred(state): mp.mpf(equilibrium[state.name]) for state in states})
+    first = at.where({state: mp.mpf(value) for state, value in start.items()})
+    for column in np.unique(np.geomspace(1, len(solution.t) - 1, _TIMES).astype(int)):
+        value = at.where({x: mp.mpf(solution[x.name][column]) for x in states})(conclusion.lyapunov)
+        if value > first(conclusion.lyapunov) + _ERROR * first.size(conclusion.lyapunov):
+            name, begun = f"its Lyapunov function at t = {solution.t[column]:.6g}", {x.name: start[x] for x in states}
+            raise Mismatch(name, value, first(conclusion.lyapunov), at=begun, relation="at most ")
 
 
 def _solved(subject: Subject, point: Point, *, must_last: bool = False) -> Solution:

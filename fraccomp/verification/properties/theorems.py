@@ -22,7 +22,7 @@ from fraccomp.verification.space import Point
 from fraccomp.verification.subject import Subject
 
 _MARGIN = 0.02  # by which drawn values meet a strict inequality, so that no verdict rests on rounding
-_STATES_A_POINT = 4
+_STATES_A_POINT = 8
 _EXACT, _AT_AN_EQUILIBRIUM = 1e-12, 1e-7  # allowed errors, as shares of the terms
 
 _Check = Callable[[Theorem, Point], None]
@@ -31,7 +31,7 @@ _Check = Callable[[Theorem, Point], None]
 def certificates(subject: Subject) -> Plan:
     def check(theorem: Theorem, point: Point) -> None:
         stars = {}
-        if isinstance(theorem._conclusion, Attracts) and theorem._conclusion.weights:
+        if isinstance(theorem._conclusion, Attracts) and theorem._conclusion.lyapunov is not None:
             equilibrium = conclusions.equilibrium_of(subject, theorem._conclusion, point)
             stars = {state: mp.mpf(equilibrium[state.name]) for state in theorem._conclusion.positive}
         random = np.random.default_rng(list(point.dials))
@@ -106,12 +106,11 @@ def _states_within(
 ) -> Iterator[dict[sp.Symbol, Real]]:
     """Of all sizes, and often on a bound, where an inequality is tight."""
     typical = max(map(abs, point.states)) or 1.0
-    for spread in np.geomspace(0.05, 4, _STATES_A_POINT):
-        sizes = {
-            x: stars.get(x) or mp.mpf(abs(y) or typical)
-            for x, y in zip(subject.system.states, point.states, strict=True)
-        }
-        states = {x: size * np.exp(spread * random.normal() * (1 if stars else 2)) for x, size in sizes.items()}
+    own = dict(zip(subject.system.states, map(abs, point.states), strict=True))
+    for spread in np.geomspace(0.05, 3 if stars else 6, _STATES_A_POINT):
+        common, alike = spread * random.normal(), random.random() < 0.5
+        sizes = {x: stars.get(x) or mp.mpf(typical if alike else own[x] or typical) for x in own}
+        states = {state: size * np.exp(common + spread * random.normal()) for state, size in sizes.items()}
         for at, cap in enumerate((*caps, *caps)):
             total = mp.fsum(point.at(weight) * states[state] for state, weight in cap.weight_of.items())
             gap = point.at(cap.limit) - total

@@ -1,0 +1,74 @@
+"""How far a residual of at most 1 can carry a function from the solution: the Ulam-Hyers constant."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import mpmath
+import numpy as np
+
+from fraccomp.symbolic.analysis import Analysis
+from fraccomp.symbolic.contraction import logarithmic_norm
+from fraccomp.symbolic.scenario import Scenario
+
+_mp = mpmath.mp.clone()
+_mp.dps = 30
+_ASYMPTOTIC = 60  # z^(1/k), past which the exponential alone has all the digits
+_MOST_STATES_WEIGHTED = 60
+
+
+class Constant(NamedTuple):
+    """`rate` is what stands for the Lipschitz constant in it. `value` has no limit of size."""
+
+    value: mpmath.mpf
+    rate: float
+
+
+def ulam_hyers_constant(analysis: Analysis, t_end: float) -> Constant:
+    """In the maximum norm, on the region that holds the initial values. Infinite if the Jacobian has no bound."""
+    found = (Constant(factor * _response(analysis.scenario, rate, t_end), rate) for rate, factor in _rates(analysis))
+    return min(found, key=lambda each: each.value)
+
+
+def _rates(analysis: Analysis) -> Iterator[tuple[float, float]]:
+    """Bounds on the rate at which solutions part, each in a norm of its own, with what the change of norm costs."""
+    scenario, size = analysis.scenario, len(analysis.scenario.states)
+    yield analysis.lipschitz_bound, 1
+    if not scenario.share_an_operator(scenario.states) or size > _MOST_STATES_WEIGHTED:
+        return
+    bounds = np.zeros((size, size))
+    for (row, column), (low, high) in analysis.jacobian_ranges.items():
+        bounds[row, column] = high if row == column else max(-low, high)
+    if not np.isfinite(bounds).all():
+        return
+    # With the weights v, the logarithmic norm is the largest of (M v)/v. Near the Perron root of M that is least.
+    root, largest = np.linalg.eigvals(bounds).real.max(), bounds.sum(axis=1).max()
+    yield largest, 1
+    for shift in np.geomspace(1e-3, 1, 7) * (largest - root) if largest > root + 1e-9 * np.abs(bounds).max() else ():
+        weights = np.linalg.solve((root + shift) * np.eye(size) - bounds, np.ones(size))
+        if weights.min() > 0:
+            yield (bounds @ weights / weights).max(), weights.max() / weights.min()
+    if math.isfinite(rate := scenario.number(logarithmic_norm(*analysis.invariance.on_visited(), by_columns=True))):
+        yield rate, size
+
+
+def _response(scenario: Scenario, rate: float, t_end: float) -> mpmath.mpf:
+    """The solution of D u = rate u + 1 from 0. With several operators, a bound on it."""
+    forms = [tuple(map(scenario.number, each._integral_form()[:3])) for each in scenario.system.distinct_operators]
+    local, order = max(form[0] for form in forms), min(form[2] for form in forms)
+    scale = max(c1 * _mp.mpf(t_end) ** k * _mp.gamma(order) / _mp.gamma(k) for _, c1, k in forms)
+    if rate == math.inf or local * rate >= 1:
+        return _mp.inf
+    damping = 1 - _mp.mpf(local) * float(rate)
+    return (local + scale / damping * _mittag_leffler(order, float(rate) * scale / damping)) / damping
+
+
+def _mittag_leffler(order: float, z: mpmath.mpf) -> mpmath.mpf:
+    """(E(z) - 1)/z, which is E with the second index 1 + order."""
+    if z > 0 and (exponent := z ** (1 / _mp.mpf(order))) > _ASYMPTOTIC:
+        return _mp.exp(exponent) / (order * z)
+    if z < -1:
+        return _mp.invertlaplace(lambda s: 1 / (s * (s**order - z)), 1, method="talbot")
+    # The terms rise up to the one near z^(1/k)/k, and then fall faster than any power.
+    terms = int((3 * abs(z) ** (1 / order) + 30) / max(order, 0.001))
+    return _mp.fsum(z**n * _mp.rgamma(order * (n + 1) + 1) for n in range(terms))
