@@ -21,6 +21,7 @@ from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.conservation import sum_of
 from fraccomp.symbolic.control.laws import Kind
 from fraccomp.symbolic.epidemic import conditions, perron, sensitivity
+from fraccomp.symbolic.epidemic.radius import spectral_radius
 from fraccomp.symbolic.epidemic.reproduction import Reproduction
 from fraccomp.symbolic.highlights import highlights
 from fraccomp.symbolic.inputs import expression_in, point_in, states_in, symbol_named
@@ -224,7 +225,7 @@ class Derivation:
     @_bounded("the Lyapunov function")
     def lyapunov_function(self) -> sp.Expr:
         """A candidate for the disease-free equilibrium: the infected, weighted by the left Perron vector."""
-        return self._written(perron.perron_function(self._reproduction, self._scenario))
+        return self._written(self._perron_function)
 
     def volterra_function(self, equilibrium: Mapping[Any, Any], weights: Mapping[Any, Any] | None = None) -> sp.Expr:
         """The sum of w (x - x* - x* log(x/x*)). Without `weights`, it seeks some that work, and else takes 1."""
@@ -297,6 +298,15 @@ class Derivation:
         from fraccomp.symbolic.theorems.collection import stability
 
         return stability(self._analysis)
+
+    @cached_property
+    def _perron_function(self) -> sp.Expr:
+        """Where infection spreads faster in part of the region than at the equilibrium, that sets the weights."""
+        matrix = self._reproduction.matrix
+        if self._scenario.number(spectral_radius(matrix)) < 1:
+            theorem = self._stability["disease_free_global"]
+            matrix = (theorem.applies and getattr(theorem._conclusion, "next_generation", None)) or matrix
+        return perron.perron_function(matrix, self._scenario)
 
     def _volterra_weights(self, point: lyapunov.Point) -> lyapunov.Point:
         proved = candidates.proved_weights(self._scenario, self._stability.values(), point)

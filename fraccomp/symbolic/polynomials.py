@@ -219,9 +219,11 @@ def _regrouped(total: sp.Expr, ring: Ring, scenario: Scenario) -> sp.Expr:
             if len(top) <= len(total.args) or (len(top) <= 2 * len(total.args) and min(top.coeffs()) > 0):
                 return factored(opened, ratio, scenario)
     state = next((each for each in (*scenario.states, *scenario.named) if each in ring.atoms and total.has(each)), None)
-    coefficients = [] if state is None else ring.coefficients(ring.ratio(total).top, ring.atoms.index(state))
+    if state is None:
+        return total
+    coefficients = ring.coefficients(ring.ratio(total).top, ring.atoms.index(state))
     parts = [factored(ring, Ratio(x, ring.one), scenario) * state**n for n, x in enumerate(coefficients) if x != 0]
-    return min(total, sp.Add(*parts), key=node_count) if parts else total
+    return min(total, sp.Add(*parts), key=node_count)
 
 
 def _natural_scale(factor: Polynomial) -> fmpq:

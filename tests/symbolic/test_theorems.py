@@ -97,7 +97,7 @@ def test_standard_incidence_needs_a_lower_threshold():
     )
     below = derive(MODELS["bites"](), {"b": 0.03})
     assert below.theorems["disease_free_global"].applies
-    assert below.check_lyapunov(below.lyapunov_function).verdict != "refuted"
+    assert below.check_lyapunov(below.lyapunov_function).verdict == "proved"
     between = derive(MODELS["bites"](), {"b": 0.15})
     point = between.check_lyapunov(between.lyapunov_function).point
     assert sum(point[f"{x}_h"] for x in "SEIR") >= 4 / (1 / (70 * 365) + 0.001) * (1 - 1e-12)

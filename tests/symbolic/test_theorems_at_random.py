@@ -85,7 +85,7 @@ class Oracle:
             values = np.exp(np.clip(logarithms, -300, 50))
             return self.rates(values) / values
 
-        return np.exp(solve_ivp(growth, (0, end), np.log(start), "LSODA", rtol=1e-8, atol=1e-8).y[:, -1])
+        return np.exp(solve_ivp(growth, (0, end), np.log(start + 1e-300), "LSODA", rtol=1e-8, atol=1e-8).y[:, -1])
 
     def rest_near(self, start):
         """Where a slow solution is heading, by Newton's method."""

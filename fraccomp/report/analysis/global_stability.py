@@ -8,7 +8,6 @@ import sympy as sp
 from fraccomp.report.analysis.study import Study, statement_data, verdicts
 from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.compound_matrix import additive_compound, measure_is_negative
-from fraccomp.symbolic.epidemic.perron import perron_function
 from fraccomp.symbolic.inputs import point_in, states_in
 from fraccomp.symbolic.lyapunov import volterra_function
 from fraccomp.typeset.document import Block, Matrix, Table
@@ -38,12 +37,9 @@ def _name(study: Study) -> sp.Symbol:
 
 
 def _perron(study: Study) -> Iterator[Block]:
-    reproduction = study.analysis.reproduction
-    function = perron_function(reproduction, study.scenario)
+    function, r0 = study.derivation._perron_function, study.analysis.reproduction.r0
     yield "The candidate for the disease-free equilibrium, from the left Perron vector:"
-    yield study.formula(
-        _name(study), function if reproduction.r0.is_Atom else function.xreplace({reproduction.r0: study.analysis.r0})
-    )
+    yield study.formula(_name(study), function if r0.is_Atom else function.xreplace({r0: study.analysis.r0}))
     yield from _tested(study, "perron", function)
 
 

@@ -3,32 +3,31 @@
 import numpy as np
 import sympy as sp
 
-from fraccomp.symbolic.epidemic.reproduction import Reproduction
+from fraccomp.symbolic.epidemic.radius import spectral_radius
+from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.scenario import Scenario
 
 
-def perron_function(reproduction: Reproduction, scenario: Scenario) -> sp.Expr:
+def perron_function(matrix: Entries, scenario: Scenario) -> sp.Expr:
     """The infected states x, weighted by the left Perron vector of F V^-1. It is w V^-1 x, for that w of V^-1 F."""
-    matrix = reproduction.matrix
     rows = sorted({row for row, _ in matrix})
-    values = _reproductive_values(reproduction, rows, scenario)
+    values = _reproductive_values(matrix, rows, scenario)
     # One more product with the matrix extends the vector to the states that no new infection enters.
     return sp.Add(
         *(
             sp.Add(*(values[row] * matrix.get((row, column), 0) for row in rows)) * state
-            for column, state in enumerate(reproduction.infected)
+            for column, state in enumerate(scenario.system.infected)
         )
     )
 
 
-def _reproductive_values(reproduction: Reproduction, rows: list[int], scenario: Scenario) -> dict[int, sp.Expr]:
-    matrix = reproduction.matrix
+def _reproductive_values(matrix: Entries, rows: list[int], scenario: Scenario) -> dict[int, sp.Expr]:
     if len(rows) <= 1:
         return dict.fromkeys(rows, sp.S.One)
     first, second = rows[:2]
     if len(rows) == 2 and (first, second) in matrix and (second, first) in matrix:
-        return {first: matrix[second, first], second: reproduction.r0 - matrix.get((first, first), 0)}
+        return {first: matrix[second, first], second: spectral_radius(matrix) - matrix.get((first, first), 0)}
     numbers = np.array([[scenario.number(matrix.get((i, j), sp.S.Zero)) for j in rows] for i in rows])
     if not np.isfinite(numbers).all():
         raise NoClosedForm("the next-generation matrix has no numeric value")

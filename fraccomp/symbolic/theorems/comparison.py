@@ -33,8 +33,11 @@ class _Linear(NamedTuple):
     transitions: Entries
 
 
-def compare(draft: Draft, caps: list[Cap]) -> None:
-    """Add the hypothesis under which the infected states tend to 0, and the steps that show it."""
+def compare(draft: Draft, caps: list[Cap]) -> Entries | None:
+    """Add the hypothesis under which the infected states tend to 0, and the steps that show it.
+
+    Returns the next-generation matrix of the bound, unless it is that of R0.
+    """
     infected, assumptions = draft.scenario.system.infected, draft.assumptions
     if not assumptions.share_an_operator(infected):
         raise Undecided("the infected states have different operators")
@@ -55,13 +58,15 @@ def compare(draft: Draft, caps: list[Cap]) -> None:
         terms = sorted([*gains, *moves], key=lambda term: term.could_extract_minus_sign())
         draft.show(Derivative(state), InOrder(*terms), "<=")
         draft.certificates.append(Certificate(state, sp.Add(*terms), tuple(caps)))
+    matrix = None if _is_the_linearisation(draft, linear) else next_generation(*linear, infected)
     draft.say(
         "The matrix of these right sides has no negative entry off its diagonal, and its next-generation matrix has "
         "the spectral radius @. As that is below 1, its eigenvalues have negative real parts (van den Driessche and "
         "Watmough). By @, the infected states tend to 0.",
-        _threshold(draft, linear),
+        _threshold(draft, matrix),
         draft.lemma("perturbation"),
     )
+    return matrix
 
 
 def _linear_bound(draft: Draft, caps: list[Cap]) -> _Linear:
@@ -155,13 +160,12 @@ def _say_levels(draft: Draft, levels: list[Cap]) -> None:
     )
 
 
-def _threshold(draft: Draft, linear: _Linear) -> sp.Expr:
+def _threshold(draft: Draft, matrix: Entries | None) -> sp.Expr:
     """Suppose the bound's own reproduction number to be below 1, in terms of R0 if that is short."""
     analysis, scenario = draft.analysis, draft.scenario
-    if _is_the_linearisation(draft, linear):
+    if matrix is None:
         draft.suppose(sp.Lt(analysis.r0, 1, evaluate=False))
         return analysis.r0
-    matrix = next_generation(linear.new, linear.transitions, scenario.system.infected)
     try:
         (ours,), (its,) = radii(matrix), analysis.strains.values()
         ratio = tidy((its.excess + 1) / (ours.excess + 1), scenario, analysis.shortened.shares)

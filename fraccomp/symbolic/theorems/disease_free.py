@@ -8,6 +8,7 @@ from fraccomp.spec.functions import KINKS
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.epidemic.next_generation import at_point
 from fraccomp.symbolic.jacobian import jacobian
+from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.one_sided import LimitAtZero
 from fraccomp.symbolic.regions.smoothness import first_jump, obstacle
 from fraccomp.symbolic.theorems import comparison
@@ -65,7 +66,8 @@ def _global_draft(analysis: Analysis, zeros: list[sp.Symbol]) -> tuple[Draft, st
     point = _point(draft, reduction)
     logistic = settle_without_infection(draft, reduction.scenario, point)
     unfed = (state for state in logistic if analysis.invariance.rates_at_zero[state] == 0)
-    start = _infection_dies_out(draft) + [sp.Gt(state, 0, evaluate=False) for state in unfed]
+    start, matrix = _infection_dies_out(draft)
+    start += [sp.Gt(state, 0, evaluate=False) for state in unfed]
     say_they_follow(draft, [x for x in point if x not in (*analysis.scenario.system.infected, *logistic)], logistic)
     draft.add("As @, the equilibrium is also locally stable.", analysis.r0 < 1)
     claim = say(
@@ -73,15 +75,14 @@ def _global_draft(analysis: Analysis, zeros: list[sp.Symbol]) -> tuple[Draft, st
         name_of_point(analysis, 0),
         draft.starting_with(*start),
     )
-    return draft, claim, Attracts(point, (), everywhere=True)
+    return draft, claim, Attracts(point, (), everywhere=True, next_generation=matrix)
 
 
 def extinction(analysis: Analysis) -> Theorem:
     """For a model whose uninfected states need not settle at one point, such as a closed population."""
     draft, infected = nonnegative_draft(analysis), analysis.scenario.system.infected
     require_autonomous(draft)
-    start = _infection_dies_out(draft)
-    scope = draft.starting_with(*start)
+    scope = draft.starting_with(*_infection_dies_out(draft)[0])
     claim = say("@ tend@ to 0 along every non-negative solution@.", list(infected), "s" * (len(infected) == 1), scope)
     return draft.theorem(EXTINCTION, [claim], DiesOut(infected))
 
@@ -153,10 +154,10 @@ def _on_the_other_block(draft: Draft, reduction: Reduction) -> str:
     return say("The block of @ passes the Routh-Hurwitz test for all these values. ", states)
 
 
-def _infection_dies_out(draft: Draft) -> list[sp.Rel]:
+def _infection_dies_out(draft: Draft) -> tuple[list[sp.Rel], Entries | None]:
+    """The conditions on the initial values, and the next-generation matrix if it is not that of R0."""
     bounds = lasting_bounds(draft)
     caps = [each.spelt_out for each in bounds]
     if reason := obstacle(draft.assumptions, caps):
         raise Undecided(reason)
-    comparison.compare(draft, caps)
-    return starting_conditions(bounds)
+    return starting_conditions(bounds), comparison.compare(draft, caps)

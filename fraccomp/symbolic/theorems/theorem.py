@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.proof.region import Cap
 from fraccomp.symbolic.proof.statement import Verdict
 from fraccomp.typeset.document import Formula, Matrix, Names, Proposition
@@ -47,6 +48,7 @@ class Attracts(NamedTuple):
     lyapunov: sp.Expr | None = None
     weights: Mapping[sp.Symbol, sp.Expr] | None = None  # if that function is Volterra's
     totals: tuple[Cap, ...] = ()
+    next_generation: Entries | None = None  # of a bound on the infection, if that is above its linearisation
 
 
 class DiesOut(NamedTuple):

@@ -158,7 +158,7 @@ def _working_function(analysis: Analysis, home: Any) -> dict[str, sp.Expr]:
         if home is not None:
             scenario = analysis.scenario
             if home.kind == "disease-free":
-                function = perron_function(analysis.reproduction, scenario)
+                function = perron_function(analysis.reproduction.matrix, scenario)
             else:
                 point = _exact(analysis, home)
                 function = readable(

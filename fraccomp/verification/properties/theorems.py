@@ -111,11 +111,15 @@ def _states_within(
         common, alike = spread * random.normal(), random.random() < 0.5
         sizes = {x: stars.get(x) or mp.mpf(typical if alike else own[x] or typical) for x in own}
         states = {state: size * np.exp(common + spread * random.normal()) for state, size in sizes.items()}
-        for at, cap in enumerate((*caps, *caps)):
+        # Each sum goes to its bound, or to a share or multiple of it. A second pass mends what later ones undid.
+        for cap, depth in (
+            *((each, random.choice([0, spread * random.exponential()])) for each in caps),
+            *((x, None) for x in caps),
+        ):
             total = mp.fsum(point.at(weight) * states[state] for state, weight in cap.weight_of.items())
-            gap = point.at(cap.limit) - total
-            if total and (any(side * gap < 0 for side in cap.sides) or (at < len(caps) and random.random() < 0.5)):
-                states |= {state: states[state] * point.at(cap.limit) / total for state in cap.states}
+            if total and (depth is not None or any(side * (point.at(cap.limit) - total) < 0 for side in cap.sides)):
+                scale = point.at(cap.limit) / total * np.exp(-sum(cap.sides) * (depth or 0))
+                states |= {state: states[state] * scale for state in cap.states}
         at_states = point.at.where(states)
         if all(
             side * (at_states(cap.limit) - at_states(cap.total)) >= -1e-50 * at_states(cap.limit)
