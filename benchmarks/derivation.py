@@ -16,7 +16,7 @@ from benchmarks.timing import machine
 ROOT = Path(__file__).resolve().parent.parent
 PROPERTIES = (
     *("jacobian", "disease_free", "F", "V", "next_generation", "r0", "r0_sensitivity", "r0_conditions", "equilibria"),
-    *("conserved_totals", "positivity", "invariant_region", "lipschitz_bound"),
+    *("conserved_totals", "positivity", "invariant_region", "lipschitz_bound", "theorems"),
 )
 
 

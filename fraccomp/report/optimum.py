@@ -11,15 +11,22 @@ from fraccomp.typeset.document import Block, Section, Table, label
 
 Strategies = Mapping[tuple[str, ...], Optimum | str]  # by the controls that are free; a string is why it failed
 
+_SOLVERS = {"quasi-newton": "a quasi-Newton method", "sweep": "the forward-backward sweep"}
+_METHODS = {
+    "pece": "the predictor-corrector method",
+    "toufik-atangana": "the Toufik-Atangana method",
+    "trapezoid": "the trapezoidal rule",
+}
+
 
 def optimum_section(optimum: Optimum) -> Section:
-    grid = f"{optimum.steps:,} steps of {optimum.solution.method} up to t = {optimum.t[-1]:g}"
+    grid = f"{optimum.steps:,} steps of {_METHODS[optimum.solution.method]} up to t = {optimum.t[-1]:g}"
     rows: list[tuple[str, Any]] = [("cost", optimum.cost), ("cost without control", _uncontrolled_cost(optimum))]
     if optimum.error_estimate is not None:
         rows.append(("relative change from half the steps", f"{optimum.error_estimate:.0e}"))
     elif (error := checked(optimum.solution).error_estimate) is not None:
         rows.append(("relative error of the states, against a finer solve", f"{error:.0e}"))
-    blocks: list[Block] = [f"By {optimum.solver}, on {grid}. {optimum.message}"]
+    blocks: list[Block] = [f"It was found by {_SOLVERS[optimum.solver]}, on {grid}. {optimum.message}"]
     blocks.append(Table((), [row for row in rows if row[1] is not None]))
     summaries = [
         (label(name), *(float(f"{x:.5g}") for x in (u[0], u[-1], u.min(), u.max(), np.trapezoid(u) / optimum.steps)))

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
 import mpmath
@@ -59,17 +59,19 @@ class Precise:
         return Precise(values, self)
 
     def __call__(self, node: sp.Basic) -> Real:
-        if node not in self._known:
+        if (value := self._known.get(node)) is None:
             if self._parent is not None and self._own.isdisjoint(symbols_in(node)):
                 return self._parent(node)
-            self._known[node] = self._value(node)
-        return self._known[node]
+            value = self._known[node] = self._value(node)
+        return value
 
     def size(self, node: sp.Basic) -> Real:
         """What its rounding error in floats is proportional to. That is vast next to a jump."""
         if node.is_Atom:
             return abs(self(node))
         if node not in self._sizes:
+            if self._parent is not None and self._own.isdisjoint(symbols_in(node)):
+                return self._parent.size(node)
             self._sizes[node] = self._size(node)
         return self._sizes[node]
 
@@ -88,7 +90,7 @@ class Precise:
         if node.is_Add:
             return mp.fsum(map(self, node.args))
         if node.is_Mul:
-            return mp.fprod(map(self, node.args))
+            return reduce(operator.mul, map(self, node.args))
         if isinstance(node, sp.Piecewise):
             return self(self._branch(node))
         if node.is_Number and node.is_finite:
@@ -130,7 +132,7 @@ class Precise:
             return mp.fsum(map(self.size, node.args))
         if node.is_Mul:
             sizes = list(map(self.size, node.args))
-            return mp.inf if mp.inf in sizes else mp.fprod(sizes)
+            return mp.inf if any(map(mp.isinf, sizes)) else reduce(operator.mul, sizes)
         if isinstance(node, sp.Piecewise):
             for _, condition in node.args:
                 if any(map(self._is_on_the_edge, condition.atoms(Relational))):

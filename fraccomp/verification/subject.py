@@ -60,9 +60,9 @@ class Subject:
         return [each for each in found.values() if each.verdict == "proved"]
 
     def equilibria_at(self, point: Point) -> list[Equilibrium]:
-        """Several theorems ask about the same values."""
-        if (key := tuple(point.params.items())) not in self._equilibria:
-            self._equilibria[key] = self.module.equilibria(**self.arguments(point))
+        """Several checks ask about the same values."""
+        if (key := (point.t, *sorted(point.params.items()))) not in self._equilibria:
+            self._equilibria[key] = self.module.equilibria(**self.arguments(point), t=point.t)
         return self._equilibria[key]
 
     @cached_property

@@ -30,8 +30,7 @@ def equilibria(study: Study) -> Iterator[Block]:
     study.data["equilibria"] = [
         {"kind": each.kind, "values": dict(each), "isolated": each.isolated, "stable": each.stable} for each in found
     ]
-    if not found:
-        yield "A numeric search found none."
+    yield "At the model's values, a numerical search finds " + ("these." if found else "none.")
     for first in range(0, min(len(found), _MOST_SHOWN), _COLUMNS):
         group = found[first : first + _COLUMNS]
         rows = [["kind", *(each.kind for each in group)], ["stability", *(_STABILITY[each.stable] for each in group)]]

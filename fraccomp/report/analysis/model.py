@@ -26,7 +26,7 @@ def describe(study: Study) -> Iterator[Block]:
         yield "The equations are too large to print."
     if system.controls:
         held = abridged([f"{control} = {study.number(control):g}" for control in system.controls], _MOST_NAMED)
-        yield f"Unless they are optimised, the controls are held constant: {held}."
+        yield f"In the analysis, the controls are constant: {held}."
     if any(TIME in side.free_symbols for side in system.equations.values()):
         yield (
             f"The rates depend on t. {'R0, the' if system.infected else 'The'} equilibria and their stability are "

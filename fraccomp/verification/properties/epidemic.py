@@ -20,6 +20,7 @@ from fraccomp.verification.subject import Subject, beyond_doubt, some_of
 
 EIGENVALUE_ERROR = 1e-7  # a double eigenvalue keeps half the digits of a float
 _MOST_INDICES = 20
+_NUDGE = 1e-4
 _AT_REST = 1e-9
 _DECIMALS = 1e-12  # formulas hold long fractions as decimals
 
@@ -38,7 +39,7 @@ def equilibria(subject: Subject) -> Plan:
                     check_equilibrium(subject, point, resting, _DECIMALS, "an equilibrium in closed form")
 
     def check(point: Point) -> None:
-        found = subject.module.equilibria(**subject.arguments(point), t=point.t)
+        found = subject.equilibria_at(point)
         for each in found:
             states = {x: mp.mpf(value) for x, value in zip(system.states, each.y, strict=True) if math.isfinite(value)}
             shown = ", ".join(f"{x} = {float(value):.6g}" for x, value in some_of(list(states.items()), 8, 0))
@@ -110,13 +111,21 @@ def threshold(subject: Subject) -> Plan:
 def critical_value(subject: Subject, point: Point, parameters: list[sp.Symbol]) -> tuple[sp.Symbol, float]:
     """The parameter that raises R0 most, and the value at which that is 1."""
     options = {**subject.arguments(point), "t": point.t}
-    by_name = {symbol.name: symbol for symbol in some_of(parameters, _MOST_INDICES, point.dials[1])}
+
+    def raised(symbol: sp.Symbol) -> float:
+        params = options["params"] | {symbol.name: float(point.at(symbol)) * (1 + _NUDGE)}
+        try:
+            return subject.module.r0(**options | {"params": params})
+        except FraccompError:  # the value is at the end of its range
+            return 0.0
+
     with beyond_doubt():
-        indices = subject.module.r0_sensitivity(names=list(by_name), **options) if by_name else {}
-        if not (rising := [name for name, index in indices.items() if index > 0]):
+        now = subject.module.r0(**options)
+        found = {symbol: raised(symbol) for symbol in some_of(parameters, _MOST_INDICES, point.dials[1])}
+        if max(found.values(), default=0) <= now * (1 + _NUDGE**2):
             raise Unusable("no parameter raises R0")
-        name = max(rising, key=indices.__getitem__)
-        return by_name[name], subject.module.r0_threshold(name, **options)
+        symbol = max(found, key=lambda each: float(f"{found[each]:.10g}"))  # of equals, the first
+        return symbol, subject.module.r0_threshold(symbol.name, **options)
 
 
 def _compare(subject: str, value: Real, expected: float) -> None:

@@ -1,5 +1,6 @@
 """The homotopy series against its residual in the integral equation."""
 
+import operator
 from functools import cache
 
 import numpy as np
@@ -43,21 +44,24 @@ def series(subject: Subject) -> Plan:
         }
         states = some_of(list(system.states), _MOST_STATES, point.dials[0])
 
+        raised = cache(operator.pow)  # the rule's nodes come back at every rung
+
         def residuals(p: Real, t: Real) -> list[tuple[Real, Real]]:
+            at_the_end = {
+                x: [(e, c * raised(p, k) * raised(t, e)) for k, term in enumerate(row) for e, c in term]
+                for x, row in terms.items()
+            }
+
             @cache
-            def at_time(s: Real) -> Precise:
-                power = cache(lambda exponent: s**exponent)
-                values = {
-                    x: mp.polyval([mp.fsum(c * power(e) for e, c in term) for term in row[::-1]], p)
-                    for x, row in terms.items()
-                }
-                return at.where({TIME: s, **values})
+            def at_share(share: Real) -> Precise:
+                values = {x: mp.fdot((c, raised(share, e)) for e, c in row) for x, row in at_the_end.items()}
+                return at.where({TIME: t * share, **values})
 
             found = []
             for state in states:
                 local, memory, order, _ = map(at, system.operators[state]._integral_form())
-                rate, end, reach = subject.rates[state], at_time(t), memory * t**order / mp.gamma(order + 1)
-                mean = mp.fsum(weight * at_time(t * node)(rate) for node, weight in _kernel_rule(order))
+                rate, end, reach = subject.rates[state], at_share(mp.one), memory * t**order / mp.gamma(order + 1)
+                mean = mp.fsum(weight * at_share(node)(rate) for node, weight in _kernel_rule(order))
                 start = mp.fsum(c * t**e for e, c in terms[state][0])
                 residual = end(state) - start - p * (local * end(rate) + reach * mean)
                 found.append((abs(residual), _NOISE * p * (local + reach) * end.size(rate) + 1e-45 * abs(start)))
