@@ -10,6 +10,7 @@ alpha = sp.Symbol("alpha")
 def written(equations, parameters, infected="", operator=Caputo, order=0.9, controls=None, **shorthands):
     """`equations` maps each state to its initial value and its right side, as text."""
     names = {name: sp.Symbol(name) for name in (*equations, *parameters, *(controls or {}), "alpha", "t")}
+    given = {key: shorthands.pop(key) for key in ("disease_free", "new_infections") if key in shorthands}
     for name, text in shorthands.items():
         names[name] = sp.sympify(text, names)
     bounds = {names[name]: ends for name, ends in (controls or {}).items()}
@@ -21,6 +22,7 @@ def written(equations, parameters, infected="", operator=Caputo, order=0.9, cont
         {names[state]: start for state, (start, _) in equations.items()},
         50,
         **({"infected": [names[state] for state in infected.split()]} if infected else {}),
+        **{key: {names[x]: sp.sympify(text, names) for x, text in each.items()} for key, each in given.items()},
         **({"control": OptimalControl(controls=bounds, running_cost=cost)} if bounds else {}),
     )
 

@@ -1,11 +1,14 @@
 """Weighted sums of states that the right sides leave unchanged."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
+
+from fraccomp.symbolic.outcomes import NoClosedForm
 
 MOST_TERMS_OF_A_PRODUCT = 2_000
 
@@ -24,6 +27,8 @@ def conserved_totals(rates: Mapping[sp.Symbol, sp.Expr], first: Collection[sp.Sy
     rows: dict[sp.Expr, dict[int, object]] = defaultdict(dict)
     for column, state in enumerate(states):
         for term, coefficient in multiplied_out(rates[state]).items():
+            if not math.isfinite(coefficient):
+                raise NoClosedForm(f"the rate of {state} has a coefficient that no float holds")
             # Read as the short fraction meant, so that 0.1 + 0.2 cancels 0.3.
             if weight := Fraction(f"{coefficient:.13g}"):
                 rows[term][column] = sp.QQ(weight.numerator, weight.denominator)

@@ -316,7 +316,7 @@ class Derivation:
         given = self._system.t_end if t_end is None else t_end
         end = math.nan if given is None else self._scenario.number(expression_in(given, self._system, "t_end", ()))
         if not 0 < end <= 1e100:
-            raise FraccompError(f"{what} needs a positive t_end. Give one here, or in the spec.")
+            raise FraccompError(f"{what} needs a positive t_end, of at most 1e100. Give one here, or in the spec.")
         return end
 
     def _written_relation(self, relation: sp.Rel) -> sp.Rel:

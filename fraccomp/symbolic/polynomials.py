@@ -83,7 +83,7 @@ class Ring:
     def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
         # By identity, since polynomials have no hash. Holding each keeps its identity from being reused.
         if id(polynomial) not in self._factored:
-            self._spend(100 * len(polynomial))
+            self._spend(max(100, len(self.atoms) ** 2 // 16) * len(polynomial))  # FLINT slows with many variables
             constant, factors = polynomial.factor()
             factors.sort(key=lambda pair: (len(pair[0]), pair[0].total_degree(), str(pair[0])))
             self._factored[id(polynomial)] = polynomial, constant, factors

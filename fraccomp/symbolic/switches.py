@@ -1,6 +1,6 @@
 """Where the equations jump, bend, have a pole or change steeply."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import sympy as sp
@@ -25,8 +25,8 @@ class Switch(NamedTuple):
 def switches(system: System) -> list[Switch]:
     inputs, states = {TIME, *system.controls}, set(system.states)
     expressions = [*map(rewrite_supported, (*system.equations.values(), system.running_cost))]
-    nodes = set().union(*(each.atoms(Relational, sp.Pow, *KINKS) for each in expressions))
-    found = {each for node in nodes for each in _switches_of(node) if each.free_symbols & (inputs | states)}
+    nodes = set().union(*(each.atoms(sp.Pow) for each in expressions))
+    found = {each for each in levels_and_stairs(expressions) if each.free_symbols & (inputs | states)}
     # A step can pass over a pole, as over that of y / (K + y) just below 0.
     found |= {
         x.base for x in nodes if x.is_Pow and x.exp.is_negative and x.base.is_Add and x.base.free_symbols & states
@@ -34,13 +34,18 @@ def switches(system: System) -> list[Switch]:
     steep = {level for each in expressions for level in _steep_levels(each, inputs | states)}
     # An output changes no state, but a pulse of it must not fall between the times at which its peak is sought.
     for output in map(rewrite_supported, system.outputs.values()):
-        levels = (each for node in output.atoms(Relational, *KINKS) for each in _switches_of(node))
+        levels = levels_and_stairs([output])
         steep |= {each for each in (*levels, *_steep_levels(output, inputs)) if each.free_symbols & inputs}
     steep = {each for each in steep - found if not isinstance(each, sp.floor | sp.ceiling)}
     return [
         Switch(each, isinstance(each, sp.floor | sp.ceiling), each.free_symbols.isdisjoint(states), each in steep)
         for each in (*sp.ordered(found), *sp.ordered(steep))
     ]
+
+
+def levels_and_stairs(expressions: Iterable[sp.Expr]) -> set[sp.Expr]:
+    nodes = set().union(*(each.atoms(Relational, *KINKS) for each in expressions))
+    return {each for node in nodes for each in _switches_of(node)}
 
 
 def _steep_levels(expression: sp.Expr, varying: set[sp.Symbol]) -> Iterator[sp.Expr]:

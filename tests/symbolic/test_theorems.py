@@ -221,6 +221,68 @@ def test_what_is_false_is_not_proved(side, operator, name):
     assert found.verdict != "proved" and not found.applies and found.proof
 
 
+SIS = {"S": (9, "gamma*I - beta*S*I"), "I": (1, "beta*S*I - gamma*I")}
+SI = {"S": (1, "1 - beta*S*I - S/10"), "I": (1, "beta*S*I - gamma*I")}
+
+
+@pytest.mark.parametrize(
+    ("equations", "order", "name"),
+    [
+        ({"y": ((1, 0), "-y")}, 2, "equilibrium_0_local"),  # the solution is cos(t)
+        ({"y": (1, "Piecewise((1, t < 1)) - y")}, 0.8, "existence"),
+        ({"y": (1, "Piecewise((0, Eq(y, 0)), (-sin(y)/y, True))")}, 0.8, "positivity"),
+        ({"y": (-1, "-y**2")}, 0.8, "boundedness"),  # the set would be empty
+        ({"x": (1, "1 - x"), "y": (1, "1/(2 - x)**2 - y")}, 1, "endemic_global"),  # from x = 3, y blows up
+    ],
+)
+def test_no_theorem_passes_over_the_edge_of_its_lemmas(equations, order, name):
+    assert derive(written(equations, {}, order=order)).theorems[name].verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("equations", "susceptible"),
+    [
+        (SIS, 1),  # the population is 10
+        (SI, 100),  # it rests at 10
+        (SI | {"S": (1, "1 - S + 3*Max(S - 1, 0)/2 - beta*S*I")}, 1),  # it runs away above the kink
+    ],
+)
+def test_a_specs_own_disease_free_point_is_not_taken_on_trust(equations, susceptible):
+    model = written(equations, {"beta": 0.1, "gamma": 0.3}, "I", disease_free={"S": susceptible})
+    theorems = derive(model).theorems
+    assert {theorems[f"disease_free_{scope}"].verdict for scope in ("local", "global")} == {"undecided"}
+
+
+def test_a_pathogen_that_lives_on_its_own_does_not_die_out():
+    """R0's formula is negative here, since V is no M-matrix."""
+    equations = {"S": (1, "1 - beta*S*B - S/10"), "I": (1, "beta*S*B - I"), "B": (1, "I + r*B*(1 - B/5) - B")}
+    model = written(equations, {"beta": 0.01, "r": 2}, "I B", new_infections={"I": "beta*S*B"})
+    theorems = derive(model).theorems
+    assert not any(theorems[x].applies for x in theorems if x.startswith(("extinction", "disease_free")))
+
+
+def test_claims_hold_all_their_conditions():
+    def claim(name, equations, parameters, **options):
+        return derive(written(equations, parameters, **options)).theorems[name].claim
+
+    fed = SIS | {"y": (1, "1 + b*I*y - c*y")}  # it grows without end in a larger population
+    assert "starts with I + S = 10 is bounded" in claim("boundedness", fed, {"beta": 1, "gamma": 1, "b": 0.1, "c": 2})
+    assert claim("trivial_global", {"y": (1, "r*y*(1 - y/K)")}, {"r": -1, "K": -2}).startswith("If r < 0 and K < 0,")
+    assert claim("equilibrium_0_local", {"y": ((1, 0), "-y")}, {}, order=1.5).startswith("If alpha < 2,")
+    assert "some solution" in claim("positivity", {"y": (1, "-Abs(y)**p")}, {"p": 0.5})
+    assert claim("endemic_local", SIS, {"beta": 1, "gamma": 1}).endswith("stable among the solutions with I + S = 10.")
+
+
+def test_many_groups_are_brought_below_the_threshold_together():
+    groups = range(6)
+    force = {i: f"S{i}*({' + '.join(f'b{i}{j}*I{j}' for j in groups)})" for i in groups}
+    equations = {f"S{i}": (1, f"1 - {force[i]} - S{i}") for i in groups}
+    equations |= {f"I{i}": (1, f"{force[i]} - I{i}") for i in groups}
+    model = written(equations, {f"b{i}{j}": 3 for i in groups for j in groups}, " ".join(f"I{i}" for i in groups))
+    theorem = derive(model).theorems["disease_free_global"]
+    assert (theorem.verdict, theorem.general, theorem.applies) == ("proved", True, False)
+
+
 def test_no_linearisation_is_taken_where_there_is_none():
     eaten = "x*y/(x + y)"
     equations = {"x": (1, f"x*(1 - x) - a*{eaten}"), "y": (1, f"c*{eaten} - d*y")}

@@ -15,7 +15,7 @@ from fraccomp.symbolic.scenario import Scenario
 class Assumptions(Signs):
     """A parameter is positive, or non-negative if the model has it at 0. Anything more is listed in `hypotheses`.
 
-    The first few of those are `standing`: the ranges of the orders, and of shares such as the u of 1 - u.
+    Some of those are `standing`: the ranges of the orders, and of shares such as the u of 1 - u.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -28,6 +28,7 @@ class Assumptions(Signs):
         for control, (low, _) in scenario.system.controls.items():
             if scenario.number(low) < 0 < known[control]:
                 self.hypotheses.append(sp.Rel(control, 0, ">" if known[control] == 2 else ">=", evaluate=False))
+        signs = len(self.hypotheses)
         for operator in scenario.system.distinct_operators:
             if operator.order.free_symbols and scenario.at(operator.order) <= 1:
                 self._suppose(1 - operator.order, Sign.NONNEGATIVE)
@@ -35,7 +36,7 @@ class Assumptions(Signs):
         for total in sp.ordered(each for each in sums if self.is_constant(each) and each.as_coeff_Add()[0] > 0):
             if scenario.number(total) > 0:
                 self.grants(total, strict=True)
-        self.standing = tuple(self.hypotheses)
+        self.standing = tuple(self.hypotheses[signs:])
 
     def with_nonnegative_states(self) -> "Assumptions":
         other = self.copy()

@@ -144,6 +144,8 @@ class Signs:
             return _raised(sign, int(exponent))
         if sign is None or sign < 0:
             return None
+        if sign == Sign.ZERO and self.shows(exponent, strict=True):
+            return Sign.ZERO
         return Sign.POSITIVE if sign == Sign.POSITIVE or divides else Sign.NONNEGATIVE
 
     def _by_factors(self, expression: sp.Expr, otherwise: Sign | None) -> Sign | None:

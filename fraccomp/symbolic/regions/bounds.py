@@ -79,6 +79,11 @@ class Bounds:
                 needed |= {each.cap.limit, *each.balance.inflow.free_symbols, *each.balance.rate.free_symbols}
         return [each for each in self.found if each.cap.limit in needed]
 
+    def initial_totals_behind(self, bounds: Iterable[Bound]) -> list[Bound]:
+        """Those that another bound rests on, so that it need not hold from other initial values."""
+        used = self.behind(bounds)
+        return [each for each in used if each.kind == Kind.INITIAL and any(other.rests_on(each) for other in used)]
+
     def covering(self, states: Iterable[sp.Symbol]) -> list[Bound] | None:
         """An upper bound for each of the states."""
         above = sorted((each for each in self.found if 1 in each.cap.sides), key=lambda each: not each.lasts)

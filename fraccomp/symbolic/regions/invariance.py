@@ -9,6 +9,7 @@ from fraccomp.symbolic.one_sided import LimitAtZero, is_finite
 from fraccomp.symbolic.proof.assumptions import Assumptions
 from fraccomp.symbolic.proof.decide import decide
 from fraccomp.symbolic.proof.region import Cap, Region
+from fraccomp.symbolic.proof.signs import Sign
 from fraccomp.symbolic.proof.statement import Statement
 from fraccomp.symbolic.regions.bounds import Bounds, Kind
 from fraccomp.symbolic.scenario import Scenario
@@ -34,7 +35,11 @@ class Invariance:
 
     @cached_property
     def rates_at_zero(self) -> dict[sp.Symbol, sp.Expr]:
-        return {state: LimitAtZero([state]).at_zero(rate) for state, rate in self._scenario.rates.items()}
+        def vanishes(node: sp.Basic) -> bool:  # SymPy leaves 0**p as it is
+            return node.is_Pow and node.base == 0 and self.assumptions.of(node) == Sign.ZERO
+
+        rates = ((state, LimitAtZero([state]).at_zero(rate)) for state, rate in self._scenario.rates.items())
+        return {state: rate.replace(vanishes, lambda _: sp.S.Zero) for state, rate in rates}
 
     @cached_property
     def positivity(self) -> dict[sp.Symbol, Statement]:

@@ -43,6 +43,8 @@ def first_jump(assumptions: Assumptions) -> str | None:
     states = assumptions.scenario.states
     for node in _varying_nodes(assumptions):
         if isinstance(node, sp.Piecewise):
+            if node.args[-1].cond != sp.true:
+                return "a Piecewise has no value where none of its conditions holds"
             if not _is_continuous(node, assumptions):
                 return "a rate may jump as the states change"
         elif isinstance(node, _STEPS):
@@ -51,6 +53,13 @@ def first_jump(assumptions: Assumptions) -> str | None:
         elif node.is_Function and not isinstance(node, (*_LIPSCHITZ, sp.log)):
             return f"the function {type(node).__name__} may have a pole"
     return None
+
+
+def has_a_root(assumptions: Assumptions) -> bool:
+    """Whether a rate has a power below 1 of something that may vanish. Solutions can branch there."""
+    bases = poles(assumptions.copy())
+    powers = (node for node in _varying_nodes(assumptions) if node.is_Pow and node.base in bases)
+    return any(not x.exp.is_Integer and x.base.has(*assumptions.scenario.states) for x in powers)
 
 
 def _varying_nodes(assumptions: Assumptions) -> Iterator[sp.Expr]:

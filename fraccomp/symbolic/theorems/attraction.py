@@ -10,6 +10,7 @@ from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.proof.signs import Sign
+from fraccomp.symbolic.regions.smoothness import obstacle
 from fraccomp.symbolic.theorems.coordinates import Coordinates, own_states, with_the_total
 from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.followers import say_they_follow
@@ -78,6 +79,7 @@ def _proved(draft: Draft, point: Equilibrium, zeros: list[sp.Symbol], method: _M
     positive = tuple(state for state in core if stars[state] != 0)
     if not all(assumptions.shows(stars[state], strict=True) for state in positive) or (sums and point.empty):
         raise Undecided("a state may be 0 at the equilibrium")
+    _require_no_pole(draft, positive)
     assumptions.declare([*stars, *(stars[name] for name in sums)], Sign.POSITIVE)
     stars = {state: stars[state] for state in scenario.states}
     descent = descent_at(stars)
@@ -101,6 +103,15 @@ def _proved(draft: Draft, point: Equilibrium, zeros: list[sp.Symbol], method: _M
     theorem = draft.theorem(point.title("global"), [claim], conclusion)
     is_conserved = {*totals} <= {*conserved(draft)}  # and else the theorem leaves out solutions near the equilibrium
     return Attraction(theorem, len(assumptions.hypotheses) == existence and is_conserved)
+
+
+def _require_no_pole(draft: Draft, positive: tuple[sp.Symbol, ...]) -> None:
+    """At one, even in a rate that the function leaves out, a solution would end."""
+    signs = draft.assumptions.copy()
+    signs.declare(positive, Sign.POSITIVE)
+    if reason := obstacle(signs, []):
+        raise Undecided(reason)
+    draft.assumptions.adopt(signs.hypotheses)
 
 
 def _require_existence(draft: Draft, point: Equilibrium, core: list[sp.Symbol]) -> None:

@@ -8,7 +8,9 @@ from fraccomp.spec.system import TIME
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.proof.region import Cap
 from fraccomp.symbolic.regions.bounds import Bound, Kind
+from fraccomp.symbolic.regions.smoothness import has_a_root
 from fraccomp.symbolic.theorems.draft import Draft
+from fraccomp.symbolic.theorems.jump import has_a_local_term, require_one_jump
 from fraccomp.symbolic.theorems.positivity import nonnegative_draft
 from fraccomp.symbolic.theorems.theorem import Certificate, Stays, Theorem, Undecided
 from fraccomp.typeset.document import Call, Derivative, Formula, InOrder
@@ -20,10 +22,13 @@ TITLE = "boundedness"
 def boundedness(analysis: Analysis) -> Theorem:
     draft, found = nonnegative_draft(analysis), analysis.invariance.bounds
     bounds = lasting_bounds(draft)
+    draft.start += [x.spelt_out for x in found.initial_totals_behind(bounds) if x.spelt_out not in draft.start]
     show_balances(draft, bounds, found.limits())
     draft.add("Apply @ to @.", draft.lemma("comparison"), "each in turn" if bounds[1:] else "it")
     if any(each.builds_on_others for each in bounds):
         draft.add("From initial values outside the set, each holds but for a bounded term that tends to 0.")
+    if has_a_local_term(analysis.scenario) and any(each.kind == Kind.CAPACITY for each in bounds):
+        require_one_jump(draft)  # another root might lie past the capacity
     widened = found.widened(bounds, lambda rate: draft.assumptions.shows(rate, strict=True))
     conclusion = Stays(draft.region, tuple(cap.relation() for cap in widened))
     return draft.theorem(TITLE, list(_statement(draft, bounds)), conclusion)
@@ -39,6 +44,8 @@ def lasting_bounds(draft: Draft) -> list[Bound]:
     chosen = bounds.behind([*covering, *(each for each in (*floors, *free) if each.lasts)])
     for each in chosen:
         draft.assumptions.adopt(each.hypotheses)
+        if each.kind == Kind.INITIAL and scenario.number(each.limit) < 0:
+            raise Undecided(say("@ starts below 0", each.cap.total))
         if each.kind == Kind.BALANCE and not draft.assumptions.requires(each.balance.rate.xreplace(bounds.limits())):
             raise Undecided(say("@ may grow without end", each.cap.total))
     return chosen
@@ -108,8 +115,10 @@ def _statement(draft: Draft, bounds: Sequence[Bound]) -> Iterator[str | Formula]
     totals = [name_of(draft, each.cap) for each in bounds if each.kind == Kind.INITIAL]
     free, sums = [each for each in balanced if not each.builds_on_others], sums_named(draft, bounds)
     as_above = say(" if it starts with @ as above", totals) if totals else ""
+    may_branch = has_a_local_term(draft.scenario) or has_a_root(draft.assumptions)
+    invariant = "holds every non-negative solution that starts in it" if may_branch else "is positively invariant"
     yield joined(
-        say("is positively invariant@.", say(", where @", sums) if sums else ""),
+        say("@@.", invariant, say(", where @", sums) if sums else ""),
         say(
             "Every non-negative solution@ is bounded@.",
             draft.starting_with(),

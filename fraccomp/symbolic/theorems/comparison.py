@@ -176,6 +176,7 @@ def _threshold(draft: Draft, matrix: Entries | None) -> sp.Expr:
         and ours.generations
         and ours.generations == its.generations
         and node_count(ratio) <= _LONGEST_RATIO
+        and draft.assumptions.shows(ratio)  # R0's formula is negative where V is no M-matrix
     ):
         draft.suppose(sp.Lt(analysis.r0**ours.generations, ratio, evaluate=False))
         return analysis.r0 * (1 / ratio) ** sp.Rational(1, ours.generations)

@@ -11,6 +11,7 @@ from fraccomp.symbolic.jacobian import jacobian
 from fraccomp.symbolic.matrices import Entries
 from fraccomp.symbolic.one_sided import LimitAtZero
 from fraccomp.symbolic.regions.smoothness import first_jump, obstacle
+from fraccomp.symbolic.switches import levels_and_stairs
 from fraccomp.symbolic.theorems import comparison
 from fraccomp.symbolic.theorems.boundedness import lasting_bounds, starting_conditions
 from fraccomp.symbolic.theorems.draft import Draft
@@ -44,7 +45,7 @@ def local_stability(analysis: Analysis) -> Theorem:
         "the disease-free equilibrium @ is locally asymptotically stable@.@",
         name_of_point(analysis, 0),
         among([cap.relation() for cap in reduction.totals]),
-        "" if has_a_local_term(analysis.scenario) else say(" If @ instead, it is unstable.", r0 > 1),
+        say(" If @ instead, it is unstable.", r0 > 1) if draft.general and not has_a_local_term(draft.scenario) else "",
     )
     return draft.theorem(LOCAL, [claim], Attracts(_point(draft, reduction), (), everywhere=False))
 
@@ -93,12 +94,8 @@ def matrix_names(analysis: Analysis) -> tuple[sp.Symbol, sp.Symbol]:
 
 def require_a_threshold(draft: Draft) -> Reduction:
     """The conditions under which the infected states' linearisation is stable just if R0 < 1."""
-    analysis, assumptions, reduction = draft.analysis, draft.assumptions, reduced(draft)
-    scenario, reproduction = analysis.scenario, analysis.reproduction
-    if (point := analysis.disease_free) is None:
-        raise Undecided("no disease-free equilibrium was found in closed form")
-    if jump := first_jump(assumptions):
-        raise Undecided(jump)
+    assumptions, scenario, reproduction = draft.assumptions, draft.scenario, draft.analysis.reproduction
+    reduction = require_a_linearisation(draft)
     if not assumptions.share_an_operator(reproduction.infected):
         raise Undecided("the infected states have different operators, or an order above 1")
     # The formulas for F and V hold the branch, or the power, that the model's values choose.
@@ -107,15 +104,7 @@ def require_a_threshold(draft: Draft) -> Reduction:
         x.base.has(*reproduction.infected) for x in powers
     ):
         draft.general = False
-    healthy = LimitAtZero(reproduction.infected).at_zero
-    if not all(assumptions.grants_zero(healthy(scenario.rates[state])) for state in reproduction.infected):
-        raise Undecided("infection can arise where there is none")
-    rests = (healthy(rate).xreplace(point) for x, rate in reduction.scenario.rates.items())
-    if not all(map(assumptions.grants_zero, rests)) or not all(
-        assumptions.grants(x, strict=x != 0) or assumptions.grants(x) for x in point.values()
-    ):
-        raise Undecided("the disease-free point is no equilibrium")
-    require_smooth_at(draft, point)
+    require_smooth_at(draft, draft.analysis.disease_free or {})
     decay = {at: -entry for at, entry in reproduction.transitions.items()}
     if not (
         all(map(assumptions.grants, reproduction.new.values()))
@@ -123,6 +112,28 @@ def require_a_threshold(draft: Draft) -> Reduction:
         and is_stable(decay, reproduction.infected, assumptions)
     ):
         raise Undecided("the new infections and the transitions do not have the signs that make R0 a threshold")
+    return reduction
+
+
+def require_a_linearisation(draft: Draft) -> Reduction:
+    """The disease-free point may be the spec's own, which need not be an equilibrium that its solutions can near."""
+    assumptions, scenario, reduction = draft.assumptions, draft.scenario, reduced(draft)
+    if (point := draft.analysis.disease_free) is None:
+        raise Undecided("no disease-free equilibrium was found in closed form")
+    if jump := first_jump(assumptions):
+        raise Undecided(jump)
+    healthy = LimitAtZero(scenario.system.infected).at_zero
+    if not all(assumptions.grants_zero(healthy(scenario.rates[state])) for state in scenario.system.infected):
+        raise Undecided("infection can arise where there is none")
+    if not all(assumptions.grants_zero(cap.total.xreplace(point) - cap.limit) for cap in reduction.totals):
+        raise Undecided("the disease-free point does not have the population of the initial values")
+    rates = list(map(healthy, reduction.scenario.rates.values()))
+    if not all(assumptions.grants_zero(rate.xreplace(point)) for rate in rates) or not all(
+        assumptions.grants(x, strict=x != 0) or assumptions.grants(x) for x in point.values()
+    ):
+        raise Undecided("the disease-free point is no equilibrium")
+    if any(x.has(*scenario.states) and scenario.at(x.xreplace(point)) == 0 for x in levels_and_stairs(rates)):
+        raise Undecided("a rate has a kink at the disease-free point")
     return reduction
 
 

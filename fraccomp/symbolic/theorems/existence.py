@@ -63,7 +63,7 @@ def _keep_to_a_compact_set(draft: Draft) -> list[sp.Rel]:
     draft.assumptions.adopt(hypothesis for each in used for hypothesis in each.hypotheses)
     if reason := obstacle(draft.assumptions, [each.cap for each in used]):
         raise Undecided(reason)
-    if all(each.lasts for each in used):
+    if all(each.lasts for each in used) and not bounds.initial_totals_behind(used):
         draft.say("By the theorems on positivity and boundedness, a solution stays in a compact convex set.")
     else:
         _show_growth(draft, used)

@@ -1,7 +1,7 @@
 """Hypotheses in numbers: whether values meet them, and values that do."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
 import sympy as sp
@@ -10,6 +10,7 @@ from fraccomp.symbolic.arithmetic import in_floats
 
 _FACTORS = (0.9, 1.1, *(2.0 ** (side * n) for n in (1, 2, 4, 7, 12) for side in (-1, 1)))
 _MOST_MOVES = 12
+_MOST_MOVED_SINGLY = 30
 _ROUNDING = 1e-12
 _IN_PLACE_OF_ZERO = 0.1
 
@@ -21,7 +22,7 @@ def holds(relation: sp.Rel, values: Values) -> bool:
 
 
 class Search:
-    """For values that meet some relations, by scaling one at a time."""
+    """For values that meet some relations, by scaling few of them."""
 
     def __init__(self, relations: Sequence[sp.Rel], movable: Iterable[sp.Symbol]) -> None:
         used = set().union(*(each.free_symbols for each in relations))
@@ -36,8 +37,7 @@ class Search:
         values, shortfall = dict(start), self._shortfalls(start, margin)
         for _ in range(_MOST_MOVES):
             best = shortfall, values
-            for factor, symbol in product(_FACTORS, self._movable) if shortfall[0] else ():
-                moved = values | {symbol: float(f"{(values[symbol] or _IN_PLACE_OF_ZERO) * factor:.3g}")}
+            for moved in self._moves(values, shortfall, margin) if shortfall[0] else ():
                 if not (best := min(best, (self._shortfalls(moved, margin), moved), key=lambda pair: pair[0]))[0][0]:
                     break
             if best[1] is values:
@@ -45,12 +45,24 @@ class Search:
             shortfall, values = best
         return None if shortfall[0] else values
 
+    def _moves(self, values: Values, shortfall: tuple[int, float], margin: float) -> Iterator[dict[sp.Symbol, float]]:
+        """Among many values no one matters much, so there all move at once, each the way that helps."""
+        if len(self._movable) <= _MOST_MOVED_SINGLY:
+            return (_scaled(values, {symbol: factor}) for factor, symbol in product(_FACTORS, self._movable))
+        raised = {x: self._shortfalls(_scaled(values, {x: 1.1}), margin) for x in self._movable}
+        sides = {x: 1 if found < shortfall else -1 for x, found in raised.items() if found != shortfall}
+        return (_scaled(values, {x: factor**side for x, side in sides.items()}) for factor in _FACTORS if factor > 1)
+
     def _shortfalls(self, values: Values, margin: float) -> tuple[int, float]:
         """How many are left from the first that fails, and by how much that does. A later one may need it to hold."""
         for at, relation in enumerate(self._relations):
             if gap := _shortfall(relation, values, margin):
                 return len(self._relations) - at, gap
         return 0, 0.0
+
+
+def _scaled(values: Values, factors: Values) -> dict[sp.Symbol, float]:
+    return {**values} | {x: float(f"{(values[x] or _IN_PLACE_OF_ZERO) * factor:.3g}") for x, factor in factors.items()}
 
 
 def _shortfall(relation: sp.Rel, values: Values, margin: float) -> float:

@@ -8,9 +8,10 @@ from fraccomp.typeset.sentences import joined, say
 
 _LEMMAS = {
     "comparison": (
-        r"""Let $\mathrm{D} u \le p(t) - q u$ with $p$ bounded. Then $u$ is bounded above on bounded intervals. If
-        $q > 0$, then $u(t) \le \max(u(0), \sup \, p/q)$ and $\limsup u \le \limsup p/q$. If $\mathrm{D} u \le 0$, then
-        $u(t) \le u(0)$. The same holds with the inequalities reversed.""",
+        r"""Let $\mathrm{D} u \le p(t) - q u$ with $p$ bounded, and with $q \ge 0$ if the operator has a local term.
+        Then $u$ is bounded above on bounded intervals. If $q > 0$, then $u(t) \le \max(u(0), \sup \, p/q)$ and
+        $\limsup u \le \limsup p/q$. If $\mathrm{D} u \le 0$, then $u(t) \le u(0)$. The same holds with the inequalities
+        reversed.""",
         r"""The solution of the linear equation is $u(0)$ times a Mittag-Leffler function, plus the convolution of $p$
         with a non-negative kernel. So it bounds $u$. For $q > 0$ that function falls to 0, and the kernel has the
         integral $1/q$.""",

@@ -44,10 +44,11 @@ def local_stability(analysis: Analysis, point: Equilibrium) -> Theorem:
 def as_a_corollary(theorem: Theorem, point: Equilibrium) -> Theorem:
     """Of the theorem on its global stability."""
     assert isinstance(theorem._conclusion, Attracts)
+    scope = " among the solutions" * bool(theorem._conclusion.totals)
     statement = [
         x.replaced("globally", "locally")
-        .replaced(": it attracts every positive solution that starts", " among the solutions")
-        .replaced(": it attracts every positive solution", "")
+        .replaced(": it attracts every positive solution", scope)
+        .replaced("that starts with", "with")
         if isinstance(x, Sentence)
         else x
         for x in theorem._statement

@@ -88,7 +88,7 @@ def equilibria(analysis: Analysis) -> Iterator[Equilibrium]:
             )
         keys[key] += 1
         yield Equilibrium(key + f"_{keys[key]}" * (keys[key] > 1), name, description, form, empty)
-    if infected and not keys["endemic"]:
+    if not keys["endemic"] and (infected or (is_population and not forms)):
         name = name_of_point(analysis, max(1, len(forms)))
         yield Equilibrium("endemic", name, say("@ @", interior, name), None)
 

@@ -4,11 +4,11 @@ import sympy as sp
 
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count
-from fraccomp.symbolic.one_sided import is_finite
+from fraccomp.symbolic.one_sided import LimitAtZero, is_finite
 from fraccomp.symbolic.proof.estimates import Estimates
 from fraccomp.symbolic.proof.region import Cap
 from fraccomp.symbolic.regions.bounds import Kind
-from fraccomp.symbolic.regions.smoothness import first_jump
+from fraccomp.symbolic.regions.smoothness import first_jump, has_a_root
 from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.jump import has_a_local_term, require_one_jump
 from fraccomp.symbolic.theorems.theorem import Certificate, Stays, Theorem, Undecided
@@ -42,12 +42,18 @@ def positivity(analysis: Analysis) -> Theorem:
         r"Extend $\mathbf{f}$ beyond the set by its value at the nearest point. Suppose that a state of the extended "
         r"model turns negative. When it is at its least so far, the formula for $\mathrm{D}$ makes its derivative "
         "negative; at order 1 that is so at some earlier time. But its rate is not negative there. So the solution "
-        "never leaves the set, and is that of the model itself."
+        "never leaves the set, and solves the model itself."
     )
     if has_a_local_term(analysis.scenario):
         require_one_jump(draft)
     start = draft.starting_with(verb="and with")
     claim = say("a solution that starts with no negative state@ stays non-negative for as long as it exists.", start)
+    if has_a_root(draft.assumptions):
+        claim = say(
+            "from initial values with no negative state@, some solution stays non-negative for as long as it exists. "
+            "There may be others, since a root is not Lipschitz at 0.",
+            start,
+        )
     return draft.theorem(TITLE, [claim], Stays(draft.region, draft.region))
 
 
@@ -61,6 +67,9 @@ def nonnegative_draft(analysis: Analysis) -> Draft:
     draft.assumptions.adopt(hypothesis for each in needed for hypothesis in each.hypotheses)
     for state, rate in invariance.rates_at_zero.items():
         statement = invariance.positivity[state]
+        is_guarded = scenario.rates[state].has(sp.Eq, sp.Ne)  # then its value at 0 need not be its limit
+        if is_guarded and not (is_finite(limit := LimitAtZero([state])(scenario.rates[state])) and grants(limit)):
+            raise Undecided(say("the rate of @ may jump where it is 0", state))
         if is_finite(rate) and grants(rate):
             continue
         if statement.verdict != "proved":

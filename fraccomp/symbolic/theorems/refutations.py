@@ -3,26 +3,27 @@
 import sympy as sp
 
 from fraccomp.symbolic.analysis import Analysis
-from fraccomp.symbolic.regions.smoothness import first_jump
 from fraccomp.symbolic.theorems import disease_free, numbers
 from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.points import Equilibrium, closed_forms, name_of_point
-from fraccomp.symbolic.theorems.reduction import reduced, require_autonomous
+from fraccomp.symbolic.theorems.reduction import reduced
 from fraccomp.symbolic.theorems.theorem import Theorem
 from fraccomp.typeset.sentences import say
 
 
 def infection_persists_below_one(analysis: Analysis) -> Theorem | None:
     draft = Draft(analysis, nonnegative=False)
-    draft.general, scenario = False, require_autonomous(draft)
+    draft.general, scenario, reduction = False, analysis.scenario, disease_free.require_a_linearisation(draft)
     r0 = scenario.number(draft.spelt_out(analysis.r0))
     points = (point for form in closed_forms(analysis) for point in numbers.nonnegative_points(analysis, form))
     endemic = (
-        [point for point in points if any(point[state] > 0 for state in scenario.system.infected)] if r0 < 1 else []
+        [point for point in points if any(point[state] > 0 for state in scenario.system.infected)]
+        if 0 <= r0 < 1
+        else []
     )
     if not endemic:
         return None
-    stable = [point for point in endemic if numbers.is_stable(reduced(draft).scenario, point)]
+    stable = [point for point in endemic if numbers.is_stable(reduction.scenario, point)]
     draft.say(
         "There is @ endemic equilibrium at @, and a solution that starts there stays there.",
         "a stable" if stable else "an",
@@ -37,10 +38,10 @@ def infection_persists_below_one(analysis: Analysis) -> Theorem | None:
 
 def infection_invades(analysis: Analysis, title: str) -> Theorem | None:
     draft = Draft(analysis, nonnegative=False)
-    draft.general, scenario = False, reduced(draft).scenario
+    draft.general, scenario = False, disease_free.require_a_linearisation(draft).scenario
     point = {state: scenario.number(value) for state, value in (analysis.disease_free or {}).items()}
     r0 = scenario.number(draft.spelt_out(analysis.r0))
-    if not (point and r0 > 1 and numbers.is_stable(scenario, point) is False) or first_jump(draft.assumptions):
+    if not (r0 > 1 and numbers.is_stable(scenario, point) is False):
         return None
     value = sp.Eq(analysis.r0, sp.Float(f"{r0:.4g}"), evaluate=False)
     draft.say("As @, the Jacobian there has a positive eigenvalue. Apply @.", value, draft.lemma("linearisation"))
