@@ -54,7 +54,8 @@ class Ring:
     def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
         self._spend(len(left) * len(right))
         product = left * right
-        if len(product) > _MOST_TERMS or max(product.degrees()) > _HIGHEST_DEGREE:
+        is_high = product.total_degree() > _HIGHEST_DEGREE and max(product.degrees()) > _HIGHEST_DEGREE
+        if is_high or len(product) > _MOST_TERMS:
             raise NoClosedForm(_TOO_LARGE)
         return product
 
@@ -65,6 +66,8 @@ class Ring:
         if bottom.is_zero():
             raise NoClosedForm("a denominator vanishes")
         self._spend(len(top) + len(bottom))
+        if bottom.is_one():
+            return Ratio(top, bottom)
         common = top.gcd(bottom)
         common *= (bottom / common).leading_coefficient()
         return Ratio(top / common, bottom / common)

@@ -1,6 +1,7 @@
 """A document as plain records, which each format prints in its own way. Strings in it are always text."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
@@ -126,10 +127,11 @@ def grouped(blocks: Iterable[Block]) -> Iterator[Any]:
         yield from [members] if aligned else members
 
 
+@lru_cache(maxsize=2**12)
 def terms_of(expression: sp.Expr) -> Sequence[sp.Expr]:
     if isinstance(expression, InOrder):
-        return expression.args or [sp.S.Zero]
-    return expression.as_ordered_terms() if expression.is_Add else [expression]
+        return expression.args or (sp.S.Zero,)
+    return tuple(expression.as_ordered_terms()) if expression.is_Add else (expression,)
 
 
 def label(name: str, *, varies: bool = False) -> sp.Symbol:

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -29,6 +30,13 @@ _WIDTH = 100
 
 
 class _Printer(StrPrinter):
+    def __init__(self) -> None:
+        super().__init__()
+        self._sum_text = cache(super()._print_Add)  # a formula with R0 written out repeats its sums
+
+    def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
+        return self._sum_text(total)
+
     def _print_Dummy(self, symbol: sp.Symbol) -> str:
         return symbol.name
 

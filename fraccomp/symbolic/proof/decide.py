@@ -12,6 +12,7 @@ from fraccomp.symbolic.proof.region import Region
 from fraccomp.symbolic.proof.statement import Statement
 
 _MOST_NODES = 5_000
+_LONG = 40  # nodes, past which a counterexample is far cheaper to seek than a proof that fails
 
 
 def decide(
@@ -20,11 +21,12 @@ def decide(
     """Whether `sign` times the expression, which holds no parameters, is at least 0 throughout the region."""
     if not is_finite(expression):
         return Statement(claim, "undecided", "since it is undefined at these values")
-    if node_count(expression) > _MOST_NODES:
+    if (size := node_count(expression)) > _MOST_NODES:
         return Statement(claim, "undecided", "since it is past the bound on size")
-    if method := certificate(sign * expression, region, centre):
+    sampled = refutation(claim, expression, region, centre, sign) if size > _LONG else None
+    if (sampled is None or sampled.verdict != "refuted") and (method := certificate(sign * expression, region, centre)):
         return Statement(claim, "proved", method)
-    return refutation(claim, expression, region, centre, sign)
+    return sampled if sampled is not None else refutation(claim, expression, region, centre, sign)
 
 
 def refutation(

@@ -6,6 +6,7 @@ from typing import Any
 from flint import fmpq
 
 _MOST_WORK = 1_500_000  # updates of an entry
+_BITS_OF_AN_UPDATE = 500  # a longer fraction counts as several
 _TARGET = -1
 _ZERO = fmpq(0)  # to compare with an int takes far longer
 
@@ -35,10 +36,11 @@ def nonnegative_combination(columns: Sequence[Vector], target: Vector) -> list[f
         leaving = min(candidates, key=lambda at: (rows[at].get(_TARGET, 0) / rows[at][entering], basis[at]))
         pivot = {index: value / rows[leaving][entering] for index, value in rows[leaving].items()}
         rows[leaving], basis[leaving] = pivot, entering
+        cost = sum(1 + value.height_bits() // _BITS_OF_AN_UPDATE for value in pivot.values())
         for row in (*rows, shortfall):
             if row is not pivot and entering in row:
                 _subtract(row, pivot, row[entering])
-                work += len(pivot)
+                work += cost
         work += len(rows) + len(shortfall)
     weights = {index: row.get(_TARGET, fmpq(0)) for index, row in zip(basis, rows, strict=True)}
     return [weights.get(index, fmpq(0)) for index in range(len(columns))]
