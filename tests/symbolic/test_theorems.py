@@ -89,6 +89,15 @@ def test_initial_values_outside_the_region():
         assert derivation.theorems["existence"].applies and largest <= derivation.lipschitz_bound < math.inf
 
 
+@pytest.mark.parametrize("divisor", ["1 + a*S", "1 + a*S + b*I", "(1 + a*S)*(1 + b*I)"])
+def test_incidence_that_saturates_in_the_susceptible_keeps_the_threshold(divisor):
+    """Holling's, Beddington and DeAngelis's, and Crowley and Martin's."""
+    equations = {"S": (1, "Lambda - new - mu*S"), "I": (1, "new - (gamma + mu)*I")}
+    rates = {"Lambda": 1, "beta": 0.5, "mu": 0.1, "gamma": 0.3, "a": 0.1, "b": 0.1}
+    theorem = derive(written(equations, rates, "I", new=f"beta*S*I/({divisor})")).theorems["disease_free_global"]
+    assert theorem.general and theorem.claim.startswith("If R_0 < 1, then")
+
+
 def test_standard_incidence_needs_a_lower_threshold():
     r0 = derived("bites").r0
     assert_hypotheses_are("bites", "disease_free_local", lambda x: r0.xreplace(x) < 1)

@@ -77,9 +77,8 @@ class Estimates:
             if divisor is None:
                 found = _product(map(self._greatest_factor, factors))
             else:
-                found = self._least_of(
-                    self._greatest(product * divisor / each) for each in self._below(divisor, product)
-                )
+                plain = (self._greatest(product * divisor / each) for each in self._below(divisor, product))
+                found = self._least_of([*plain, *self._saturated(divisor, product)])
             self._greatest_known[product] = found
         return self._greatest_known[product]
 
@@ -96,6 +95,17 @@ class Estimates:
             rate, shape = term.as_independent(*assumptions.variables, as_Add=False)
             if shape != 1 and {each.as_base_exp()[0] for each in sp.Mul.make_args(shape)} <= above:
                 yield from [term] * assumptions.shows(rate, strict=True)
+
+    def _saturated(self, divisor: sp.Expr, product: sp.Expr) -> Iterator[sp.Expr]:
+        """x/(c + a x) rises with x, and so is greatest at its bound."""
+        assumptions = self._assumptions
+        for term in divisor.args:
+            rate, state = term.as_independent(*assumptions.variables, as_Add=False)
+            if state.is_Symbol and state in sp.Mul.make_args(product) and assumptions.shows(rate):
+                most, least = self._greatest_factor(state), self.lower(divisor - term)
+                # A bound that is still a symbol is to stay linear in the balances that rest on it.
+                if not (most + least).has(sp.oo, -sp.oo, sp.nan, sp.Dummy) and assumptions.shows(least, strict=True):
+                    yield _product([most / (least + rate * most), self._greatest(product * divisor / state)])
 
     def _greatest_factor(self, node: sp.Expr) -> sp.Expr:
         if self._is_fixed(node):
