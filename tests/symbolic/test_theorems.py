@@ -98,6 +98,13 @@ def test_incidence_that_saturates_in_the_susceptible_keeps_the_threshold(divisor
     assert theorem.general and theorem.claim.startswith("If R_0 < 1, then")
 
 
+def test_the_positive_root_of_a_logistic_rate_needs_no_hypothesis():
+    """Perelson's model of T cells, whose disease-free value has a square root in it."""
+    equations = {"T": (1, "s - d*T + r*T*(1 - (T + I)/K) - k*T*V"), "I": (1, "k*T*V - b*I"), "V": (1, "n*b*I - c*V")}
+    rates = {"s": 0.1, "d": 0.02, "r": 3, "K": 1500, "k": 0.0027, "b": 0.3, "n": 10, "c": 2.4}
+    assert derive(written(equations, rates, "I V")).theorems["disease_free_global"].claim.startswith("If R_0 < 1, then")
+
+
 def test_standard_incidence_needs_a_lower_threshold():
     r0 = derived("bites").r0
     assert_hypotheses_are("bites", "disease_free_local", lambda x: r0.xreplace(x) < 1)

@@ -161,9 +161,21 @@ class Signs:
         if factor in self._known or not factor.is_Add:
             return self._by_structure(factor)
         if self.is_constant(factor):
-            return self._by_terms(*self._changed(factor))
+            sign = self._by_terms(*self._changed(factor))
+            return self._by_its_root(factor) if sign is None else sign
         terms = self.coefficients(factor).items()
         return _of_a_sum(_of_a_product([self._by_structure(x), self.of(coefficient)]) for x, coefficient in terms)
+
+    def _by_its_root(self, total: sp.Expr) -> Sign | None:
+        """Of a + b sqrt(q), as in the root of a quadratic, where the second term is the larger."""
+        roots = [atom for atom in atoms_of([total]) if atom.is_Pow and atom.exp == sp.S.Half]
+        if len(roots) != 1:
+            return None
+        rooted, others = sp.sift(total.args, lambda term: roots[0] in sp.Mul.make_args(term), binary=True)
+        slope, rest = sp.Add(*(term / roots[0] for term in rooted)), sp.Add(*others)
+        if (excess := slope**2 * roots[0].base - rest**2).has(roots[0]) or not self.shows(excess, strict=True):
+            return None
+        return self.of(slope)
 
     def _changed(self, polynomial: sp.Expr) -> tuple[Ring, Polynomial]:
         """In the new variables, but for a positive denominator."""
