@@ -168,6 +168,12 @@ def waning():
     return written(equations, {"Lambda": 0.1, "mu": 0.05, "beta": 0.5, "omega": 0.3, "gamma": 0.1, "d": 0.02}, "I")
 
 
+def shares():
+    """Lajmanovich and Yorke's SIS in two groups."""
+    equations = {"x": (0.1, "(1 - x)*(a*x + b*y) - r*x"), "y": (0.1, "(1 - y)*(c*x + d*y) - s*y")}
+    return written(equations, {"a": 0.2, "b": 0.3, "c": 0.1, "d": 0.2, "r": 0.3, "s": 0.3}, "x y")
+
+
 MODELS = {
     "bites": dengue,
     "immune response": immune_response,
@@ -186,4 +192,5 @@ MODELS = {
     "Lorenz": lorenz,
     "seasonal": seasonal,
     "waning": waning,
+    "shares": shares,
 }

@@ -119,7 +119,7 @@ def test_standard_incidence_needs_a_lower_threshold():
     assert sum(point[f"{x}_h"] for x in "SEIR") >= 4 / (1 / (70 * 365) + 0.001) * (1 - 1e-12)
 
 
-@pytest.mark.parametrize("name", ["water and contact", "two groups", "three groups", "waning"])
+@pytest.mark.parametrize("name", ["water and contact", "two groups", "three groups", "waning", "shares"])
 def test_the_endemic_point_attracts_just_if_r0_is_above_1(name):
     module = build(MODELS[name]())
 
@@ -145,7 +145,9 @@ def test_volterras_function_in_numbers_is_proved(name):
     assert derivation.check_lyapunov(derivation.volterra_function(endemic, wrong), endemic).verdict != "proved"
 
 
-@pytest.mark.parametrize("name", ["water and contact", "two groups", "waning", "immune response", "Lotka-Volterra"])
+@pytest.mark.parametrize(
+    "name", ["water and contact", "two groups", "waning", "shares", "immune response", "Lotka-Volterra"]
+)
 def test_solutions_with_memory_do_converge(name):
     module = build(MODELS[name]())
     assert derived(name).theorems["endemic_global"].applies

@@ -29,7 +29,7 @@ def require_endemic(draft: Draft, states: list[sp.Symbol]) -> None:
     draft.say(
         "The equilibria do not depend on the order. At order 1, solutions are bounded, and those without infection "
         "tend to the disease-free equilibrium, which repels the others since @. So the infection is uniformly "
-        "persistent, and an endemic equilibrium exists (Freedman, Ruan and Tang; Shuai and van den Driessche).",
+        "persistent (Freedman, Ruan and Tang), and an endemic equilibrium exists (Shuai and van den Driessche).",
         analysis.r0 > 1,
     )
 

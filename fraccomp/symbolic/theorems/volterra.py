@@ -14,6 +14,7 @@ import sympy as sp
 from fraccomp.symbolic.flows import Flows
 from fraccomp.symbolic.jacobian import gradients
 from fraccomp.symbolic.polynomials import Ratio, Ring, factored, shortest
+from fraccomp.symbolic.proof.signs import Sign
 from fraccomp.symbolic.scenario import Scenario
 from fraccomp.symbolic.theorems.draft import Draft
 from fraccomp.symbolic.theorems.points import require_positive
@@ -55,10 +56,12 @@ class Compartments:
         self._saturating: dict[sp.Symbol, sp.Symbol] = {}  # h(x)/h(x*), with its state
         self._coefficients: dict[sp.Expr, _Linear] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
         self._rests: _Linear = {}  # each state's rate at the equilibrium, which is 0
-        self._squares: _Linear = {}
+        self._squares: _Linear = defaultdict(lambda: sp.S.Zero)
+        self._rooms: list[sp.Rel] = []
         flows = Flows(scenario)
         self._terms = {state: flows.by_shape(scenario.rates[state]) for state in stars}
         for state in stars:
+            self._hold_the_room_left(state)
             self._add(state)
 
     def descent(self, function: sp.Symbol) -> Descent:
@@ -66,7 +69,7 @@ class Compartments:
         weights, assumptions = self._weights(), self._draft.assumptions
         terms, ones = [], []
         for state, square in self._squares.items():
-            terms.append(-weights[state] * square * (state - self._stars[state]) ** 2)
+            terms.append(sp.Mul(-1, weights[state], square, (state - self._stars[state]) ** 2))
             ones += [{state: 1}] * assumptions.shows(square, strict=True)
         empty = {state for state, star in self._stars.items() if star == 0}
         for monomial in (each for each in self._coefficients if each != 1):
@@ -94,8 +97,31 @@ class Compartments:
         return joined(
             say("The constants and the logarithms that @ brings into this sum cancel.", function),
             say("We have used @, as a saturating rate changes by less than its state.", bounds) if bounds else "",
+            say("At the equilibrium the gains make up for the losses, so @.", self._rooms) if self._rooms else "",
             "No term is positive.",
         )
+
+    def _hold_the_room_left(self, state: sp.Symbol) -> None:
+        """Where all gains have a factor such as 1 - x, put its value at the equilibrium. The change is a square."""
+        terms, star, assumptions = self._terms[state], self._stars[state], self._draft.assumptions
+        sums = {x for shape in terms for x in sp.Mul.make_args(shape) if x.is_Add and x.has(state)}
+        if star == 0 or len(sums) != 1:
+            return
+        (room,) = sums
+        slope = gradients([room], [state])[0][state]
+        gains = {shape / room: rate for shape, rate in terms.items() if room in sp.Mul.make_args(shape)}
+        losses = {shape: rate for shape, rate in terms.items() if shape / room not in gains}
+        gain, loss = (sp.Add(*(rate * shape for shape, rate in each.items())) for each in (gains, losses))
+        side = 1 if assumptions.shows(gain) else -1  # the factor may be written as x - 1
+        falls = assumptions.is_constant(slope) and all(assumptions.shows(side * x, strict=True) for x in (gain, -slope))
+        is_fed = any(not shape.has(state) for shape in gains)  # a logistic rate is left to the quadratic form
+        if not (falls and is_fed and assumptions.shows(-loss.xreplace(self._stars), strict=True)):
+            return
+        left = room.xreplace({state: star})
+        assumptions.learn(side * left, Sign.POSITIVE)
+        self._rooms.append(sp.Gt(side * left, 0, evaluate=False))
+        self._squares[state] += -slope * gain / state
+        self._terms[state] = losses | {x: losses.get(x, 0) + rate * left for x, rate in gains.items()}
 
     def _add(self, state: sp.Symbol) -> None:
         star, ratio, rest = self._stars[state], self._ratios[state], sp.S.Zero
@@ -110,7 +136,8 @@ class Compartments:
                 self._coefficients[monomial][state] += flux
                 continue
             if shape == state**2 and self._draft.assumptions.grants(-rate):
-                self._squares[state], monomial = -rate, ratio  # crowding: a square, and a linear loss
+                self._squares[state] -= rate  # crowding: a square, and a linear loss
+                monomial = ratio
             for key, sign in ((monomial, 1), (monomial / ratio, -1)):
                 # h(x)/h(x*) lies between 1 and x/x*, so a gain in it is at most that gain in x/x*.
                 if key in self._saturating and self._draft.assumptions.shows(sign * flux):
