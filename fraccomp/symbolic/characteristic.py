@@ -8,7 +8,7 @@ import sympy as sp
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.epidemic.next_generation import at_point
 from fraccomp.symbolic.jacobian import Gradient
-from fraccomp.symbolic.matrices import determinant, irreducible_blocks
+from fraccomp.symbolic.matrices import Entries, determinant, irreducible_blocks
 from fraccomp.symbolic.outcomes import NoClosedForm
 from fraccomp.symbolic.polynomials import shortest
 from fraccomp.symbolic.scenario import Scenario
@@ -41,12 +41,17 @@ def characteristic_factors(
     for block in sorted(irreducible_blocks(entries, range(len(index))), key=lambda block: (len(block), block)):
         if len(block) > _HIGHEST_DEGREE:
             raise NoClosedForm(f"it has a factor of degree {len(block)}, and the bound is {_HIGHEST_DEGREE}")
-        minors = ([determinant(entries, rows, rows) for rows in combinations(block, k + 1)] for k in range(len(block)))
         states = tuple(scenario.states[at] for at in block)
-        factors[states] = [shortest(sp.Add(*each), scenario) for each in minors]
+        factors[states] = [shortest(each, scenario) for each in sums_of_minors(entries, block)]
         if node_count(*factors[states]) > _MOST_NODES:
             raise NoClosedForm("its coefficients are too long")
     return factors
+
+
+def sums_of_minors(negated: Entries, block: Sequence[int]) -> list[sp.Expr]:
+    """The principal ones of -J, by size. They are the coefficients of the block's characteristic polynomial."""
+    sizes = range(1, len(block) + 1)
+    return [sp.Add(*(determinant(negated, rows, rows) for rows in combinations(block, size))) for size in sizes]
 
 
 def hurwitz_conditions(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:

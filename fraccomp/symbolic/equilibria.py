@@ -27,6 +27,11 @@ class ClosedForm(NamedTuple):
     unknown: sp.Symbol | None = None
     coefficients: tuple[sp.Expr, ...] = ()  # from the constant up
 
+    @property
+    def free(self) -> list[sp.Symbol]:
+        """The states that take any value, if it is a continuum."""
+        return [state for state, value in self.values.items() if value == state != self.unknown]
+
     def explicit(self) -> list[Point]:
         if self.unknown is None:
             return [self.values]

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from fraccomp.errors import FraccompError
+from fraccomp.spec.functions import KINKS
 from fraccomp.spec.system import TIME, System
 from fraccomp.symbolic.arithmetic import exactly, in_floats, substitution
 from fraccomp.symbolic.inputs import numbers_in
@@ -56,6 +57,16 @@ class Scenario:
     def switched_off(self) -> dict[sp.Symbol, sp.Rational]:
         """Those of the values that are 0."""
         return {symbol: value for symbol, value in self.values.items() if value == 0}
+
+    @cached_property
+    def zeros_in_rates(self) -> list[sp.Symbol]:
+        """Those of them that a rate holds."""
+        return [symbol for symbol in self.switched_off if any(rate.has(symbol) for rate in self.rates.values())]
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Or jumps, in the rates."""
+        return any(rate.has(*KINKS) for rate in self.rates.values())
 
     @cached_property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:

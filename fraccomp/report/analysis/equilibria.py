@@ -62,8 +62,8 @@ def _closed_forms(study: Study) -> Iterator[Block]:
     ]:
         yield from _closed_form(study, form, say("The equilibrium @", name_of_point(study.analysis, index)))
     for form in forms[study.analysis.disease_free is not None :][:_MOST_SHOWN]:
-        if free := [state for state, value in form.values.items() if value == state != form.unknown]:
-            yield from _closed_form(study, form, say("A continuum of equilibria, with any @,", free))
+        if form.free:
+            yield from _closed_form(study, form, say("A continuum of equilibria, with any @,", form.free))
     if complete:
         yield "Elimination shows that there is no other equilibrium, except at special values of the parameters."
     else:
@@ -79,12 +79,9 @@ def _closed_form(study: Study, form: ClosedForm, subject: str) -> Iterator[Block
     ]
     zeros = [sp.Eq(state, 0, evaluate=False) for state, value in form.values.items() if value == 0]
     shown = {state: value for state, value in form.values.items() if value not in (0, state)}
-    where = (
-        say(" (@ in the table)", matches)
-        if matches
-        else " (not feasible at the model's values)"
-        * bool(points and not any(x == value for x, value in form.values.items() if x != form.unknown))
-    )
+    where: str = " (not feasible at the model's values)" if points and not form.free else ""
+    if matches:
+        where = say(" (@ in the table)", matches)
     yield say(
         "@@ has@@",
         subject,

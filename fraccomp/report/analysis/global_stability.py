@@ -10,6 +10,7 @@ from fraccomp.symbolic.arithmetic import readable
 from fraccomp.symbolic.compound_matrix import additive_compound, measure_is_negative
 from fraccomp.symbolic.inputs import point_in, states_in
 from fraccomp.symbolic.lyapunov import volterra_function
+from fraccomp.symbolic.theorems.attraction import lyapunov_name
 from fraccomp.typeset.document import Block, Matrix, Table
 from fraccomp.typeset.text import formula_text
 
@@ -28,18 +29,16 @@ def lyapunov_functions(study: Study) -> Iterator[Block]:
         yield "That a candidate is refuted says nothing against the equilibrium."
     if study.request.candidate is not None:
         yield "The candidate that was given:"
-        yield study.formula(_name(study), study.request.candidate)
+        yield study.formula(lyapunov_name(study.analysis), study.request.candidate)
         yield from study.attempt(_tested(study, "candidate", study.request.candidate), asked_for=True)
-
-
-def _name(study: Study) -> sp.Symbol:
-    return study.analysis.notation.name("Lyapunov", "U", "W", "Phi")
 
 
 def _perron(study: Study) -> Iterator[Block]:
     function, r0 = study.derivation._perron_function, study.analysis.reproduction.r0
     yield "The candidate for the disease-free equilibrium, from the left Perron vector:"
-    yield study.formula(_name(study), function if r0.is_Atom else function.xreplace({r0: study.analysis.r0}))
+    yield study.formula(
+        lyapunov_name(study.analysis), function if r0.is_Atom else function.xreplace({r0: study.analysis.r0})
+    )
     yield from _tested(study, "perron", function)
 
 

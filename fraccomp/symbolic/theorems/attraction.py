@@ -132,7 +132,7 @@ def _say_it_falls(
     draft: Draft, point: Equilibrium, coordinates: Coordinates, stars: Point, descent: Descent
 ) -> sp.Expr:
     """Returns the function."""
-    name, ratio = draft.notation.name("Lyapunov", "U", "W", "Phi"), draft.notation.name("ratio", "u", "s", "z", "xi")
+    name, ratio = lyapunov_name(draft.analysis), draft.notation.name("ratio", "u", "s", "z", "xi")
     volterra, parts = _function_name(draft), []
     for state, weight in descent.weights.items():
         star = stars[state]
@@ -154,6 +154,10 @@ def _say_it_falls(
     draft.show(Derivative(name), InOrder(*descent.terms), "<=")
     draft.say("@", descent.reason)
     return sp.Add(*parts)
+
+
+def lyapunov_name(analysis: Analysis) -> sp.Symbol:
+    return analysis.notation.name("Lyapunov", "U", "W", "Phi")
 
 
 def _function_name(draft: Draft) -> sp.Symbol:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from fraccomp.spec.functions import KINKS
 from fraccomp.symbolic.arithmetic import substitution
 from fraccomp.symbolic.proof.region import Cap
 from fraccomp.symbolic.regions.bounds import Kind
@@ -31,7 +30,7 @@ class Coordinates(NamedTuple):
 
 def own_states(draft: Draft, zeros: Sequence[sp.Symbol]) -> Coordinates:
     whole = require_autonomous(draft)
-    if any(rate.has(*KINKS) for rate in whole.rates.values()):
+    if whole.has_kinks:
         raise Undecided("a rate has a kink or a jump")
     totals = [cap for cap in _fixed_totals(draft) if any(rate.has(cap.total) for rate in whole.rates.values())]
     replace = substitution(dict.fromkeys(zeros, sp.S.Zero) | {cap.total: cap.limit for cap in totals})

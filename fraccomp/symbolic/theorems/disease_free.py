@@ -4,7 +4,6 @@ from itertools import chain
 
 import sympy as sp
 
-from fraccomp.spec.functions import KINKS
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.epidemic.next_generation import at_point
 from fraccomp.symbolic.jacobian import jacobian
@@ -100,9 +99,7 @@ def require_a_threshold(draft: Draft) -> Reduction:
         raise Undecided("the infected states have different operators, or an order above 1")
     # The formulas for F and V hold the branch, or the power, that the model's values choose.
     powers = (x for rate in scenario.rates.values() for x in rate.atoms(sp.Pow) if not x.exp.is_Integer)
-    if any(rate.has(*KINKS) for rate in scenario.rates.values()) or any(
-        x.base.has(*reproduction.infected) for x in powers
-    ):
+    if scenario.has_kinks or any(x.base.has(*reproduction.infected) for x in powers):
         draft.general = False
     require_smooth_at(draft, draft.analysis.disease_free or {})
     decay = {at: -entry for at, entry in reproduction.transitions.items()}

@@ -70,7 +70,7 @@ def lemmas(names: set[str]) -> list[Proposition]:
 def setting(analysis: Analysis) -> Iterator[str | Formula]:
     scenario, standing = analysis.scenario, list(analysis.invariance.assumptions.standing)
     operators = scenario.system.distinct_operators
-    zeros = [x for x in scenario.switched_off if any(rate.has(x) for rate in scenario.rates.values())]
+    zeros = scenario.zeros_in_rates
     leaks = any(each._integral_form().leak != 0 for each in operators)
     yield joined(
         say(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import sympy as sp
 
-from fraccomp.spec.functions import KINKS
 from fraccomp.symbolic.analysis import Analysis
 from fraccomp.symbolic.arithmetic import node_count
 from fraccomp.symbolic.characteristic import characteristic_factors
@@ -67,7 +66,7 @@ def as_a_corollary(theorem: Theorem, point: Equilibrium) -> Theorem:
 def _in_general(analysis: Analysis, point: Equilibrium) -> Theorem:
     draft = Draft(analysis, nonnegative=point.is_population)
     reduction, assumptions = reduced(draft), draft.assumptions
-    if any(rate.has(*KINKS) for rate in draft.scenario.rates.values()):
+    if draft.scenario.has_kinks:
         raise Undecided("a rate has a kink or a jump")
     stars = {x: sp.S.Zero if x in point.empty else starred(x) for x in reduction.scenario.states}
     _require_small_blocks(reduction.scenario, stars)
@@ -143,7 +142,7 @@ def _at_the_values(analysis: Analysis, point: Equilibrium) -> Theorem | None:
     draft.general, scenario = False, reduced(draft).scenario
     found = [(each, numbers.is_stable(scenario, each)) for each in numbers.nonnegative_points(analysis, point.form)]
     values, stable = max(found, key=lambda pair: pair[1] is True, default=({}, None))
-    if stable is None or any(rate.has(*KINKS) for rate in scenario.rates.values()):
+    if stable is None or scenario.has_kinks:
         return None
     draft.say(
         "It lies at @. Computed there, @ Matignon's criterion for the model's operator. Apply @.",

@@ -1,11 +1,10 @@
 """Matrices whose eigenvalues have negative real parts for all values of the parameters."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import sympy as sp
 
-from fraccomp.symbolic.characteristic import hurwitz_conditions
+from fraccomp.symbolic.characteristic import hurwitz_conditions, sums_of_minors
 from fraccomp.symbolic.matrices import Entries, determinant, irreducible_blocks
 from fraccomp.symbolic.proof.assumptions import Assumptions
 
@@ -27,10 +26,7 @@ def is_stable(entries: Entries, states: Sequence[sp.Symbol], assumptions: Assump
         if is_metzler(own, assumptions):
             conditions = [determinant(negated, block[:n], block[:n]) for n in range(1, len(block) + 1)]
         elif len(block) <= _HIGHEST_DEGREE:
-            minors = (
-                [determinant(negated, rows, rows) for rows in combinations(block, n + 1)] for n in range(len(block))
-            )
-            conditions = hurwitz_conditions([sp.Add(*each) for each in minors])
+            conditions = hurwitz_conditions(sums_of_minors(negated, block))
         else:
             return False
         if not all(assumptions.grants(each, strict=True) for each in conditions):

@@ -58,7 +58,7 @@ def closed_forms(analysis: Analysis) -> list[ClosedForm]:
         found = analysis.closed_forms.found
     except NoClosedForm:
         return []
-    isolated = (x for x in found if not any(value == state != x.unknown for state, value in x.values.items()))
+    isolated = (form for form in found if not form.free)
     square_roots = ((form, len(form.coefficients) == 3 and form.coefficients[1] == 0) for form in isolated)
     return [
         each for form, is_root in square_roots for each in (map(ClosedForm, form.explicit()) if is_root else [form])

@@ -62,7 +62,7 @@ def conserved(draft: Draft) -> list[Cap]:
 
 def cases_of_zeros(scenario: Scenario, *, controls: bool = True) -> Iterator[list[sp.Symbol]]:
     """Sets of parameters to take as 0. One that the model has at 0, such as a rate of waning, may spoil a proof."""
-    zeros = [x for x in scenario.switched_off if any(rate.has(x) for rate in scenario.rates.values())]
+    zeros = scenario.zeros_in_rates
     parameters = [each for each in zeros if each not in scenario.system.controls]
     yield from map(list, dict.fromkeys(map(tuple, ([], *([x] for x in parameters[:3]), parameters, zeros * controls))))
 

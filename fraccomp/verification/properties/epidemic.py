@@ -19,7 +19,7 @@ from fraccomp.verification.space import Point
 from fraccomp.verification.subject import Subject, beyond_doubt, some_of
 
 EIGENVALUE_ERROR = 1e-7  # a double eigenvalue keeps half the digits of a float
-_MOST_INDICES = 20
+_MOST_NUDGED = 20
 _NUDGE = 1e-4
 _AT_REST = 1e-9
 _DECIMALS = 1e-12  # formulas hold long fractions as decimals
@@ -121,7 +121,7 @@ def critical_value(subject: Subject, point: Point, parameters: list[sp.Symbol]) 
 
     with beyond_doubt():
         now = subject.module.r0(**options)
-        found = {symbol: raised(symbol) for symbol in some_of(parameters, _MOST_INDICES, point.dials[1])}
+        found = {symbol: raised(symbol) for symbol in some_of(parameters, _MOST_NUDGED, point.dials[1])}
         if max(found.values(), default=0) <= now * (1 + _NUDGE**2):
             raise Unusable("no parameter raises R0")
         symbol = max(found, key=lambda each: float(f"{found[each]:.10g}"))  # of equals, the first
